@@ -1,0 +1,1 @@
+"""Exact contacts from segments, their independent audit, and their statistics."""

@@ -1,0 +1,132 @@
+"""Measures contacts again from the raw fixes, sharing no geometry with the SQL.
+
+Nodes are moved along geodesics, and geopy measures the geodesic between them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from geographiclib.geodesic import Geodesic
+from geopy.distance import EARTH_RADIUS, geodesic
+
+from spraytrace import progress
+from spraytrace.contacts.stage import ContactSettings, require_segments
+from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
+from spraytrace.units import TOUCH_S, format_exact
+
+_RADIUS_M = EARTH_RADIUS * 1000
+_TOLERANCE_M = 0.001
+_COLUMNS = pl.Schema(
+    {
+        "range_m": pl.Float64,
+        "a": pl.String,
+        "b": pl.String,
+        **dict.fromkeys(("t_start", "t_end", "start_m", "middle_m", "end_m"), pl.Float64),
+        "error_m": pl.Float64,
+        "ok": pl.Boolean,
+    }
+)
+
+
+@dataclass(frozen=True)
+class _Sighting:
+    position: tuple[float, float]
+    slack_m: float
+    """How far the geodesic may be from the straight line that defines contacts."""
+    on_edge: bool
+    """Whether the node wakes or falls silent just then."""
+
+
+class _Track:
+    def __init__(self, fixes: pl.DataFrame, gaps: pl.DataFrame) -> None:
+        self._t, self._lat, self._lon = (fixes[name].to_numpy() for name in ("t", "lat", "lon"))
+        self._silent_from = {*gaps["t_start"], self._t[-1]}
+        self._edges = {*self._silent_from, *gaps["t_end"], self._t[0]}
+
+    def at(self, t: float) -> _Sighting | None:
+        """Where the node is, or None if it is inactive."""
+        i = int(np.searchsorted(self._t, t, side="right")) - 1
+        if i >= 0 and self._t[i] == t:
+            return _Sighting((self._lat[i], self._lon[i]), 0.0, t in self._edges)
+        if i < 0 or self._t[i] in self._silent_from:
+            return None
+        leg = Geodesic.WGS84.InverseLine(
+            self._lat[i], self._lon[i], self._lat[i + 1], self._lon[i + 1]
+        )
+        duration_s = self._t[i + 1] - self._t[i]
+        gone_m = leg.s13 * (t - self._t[i]) / duration_s
+        point = leg.Position(gone_m)
+        sag_m = gone_m * (leg.s13 - gone_m) / _RADIUS_M
+        return _Sighting(
+            (point["lat2"], point["lon2"]), sag_m + leg.s13 / duration_s * TOUCH_S, on_edge=False
+        )
+
+
+def audit_contacts(
+    study: PathLike,
+    count: int = 200,
+    *,
+    range_m: str | float | Sequence[float] | None = None,
+    seed: int = 0,
+) -> pl.DataFrame:
+    """Checks ``count`` random contacts of each range against geopy's geodesic.
+
+    A contact is right if its nodes are within range halfway through, and exactly at the range at
+    either end, unless one of them wakes or falls silent there.
+
+    Returns:
+        A row per contact, with the measured ``start_m``, ``middle_m`` and ``end_m``, the largest
+        breach of the rule as ``error_m``, and ``ok``.
+    """
+    opened = Study.open(study)
+    require_segments(opened)
+    wanted = range_m if range_m is not None else opened.require_ranges(None)
+    settings = ContactSettings.parse({"range": wanted, "audit": count})
+    opened.require_ranges(settings.ranges_m)
+    rng = np.random.default_rng(seed)
+    return pl.concat(_audit_range(opened, r, settings.audit, rng) for r in settings.ranges_m)
+
+
+def _audit_range(
+    study: Study, range_m: float, count: int, rng: np.random.Generator
+) -> pl.DataFrame:
+    contacts = study.scan(contacts_stage(range_m), "contacts").drop("lat", "lon").collect()
+    sample = contacts[np.sort(rng.choice(len(contacts), min(count, len(contacts)), replace=False))]
+    involved = pl.col("node_id").is_in([*sample["a_id"], *sample["b_id"]])
+    fixes, gaps = (study.scan(TRACE, t).filter(involved).collect() for t in ("fixes", "gaps"))
+    gaps_of = gaps.partition_by("node_id", as_dict=True)
+    tracks = {
+        key[0]: _Track(rows, gaps_of.get(key, gaps.clear()))
+        for key, rows in fixes.partition_by("node_id", as_dict=True).items()
+    }
+    names, rows = study.nodes["node"], []
+    with progress.task(f"Auditing contacts at {format_exact(range_m)} m", len(sample)) as advance:
+        for a, b, t_start, t_end in sample.iter_rows():
+            measured = _measure(tracks[a], tracks[b], t_start, t_end, range_m)
+            rows.append((range_m, names[a], names[b], t_start, t_end, *measured))
+            advance(1)
+    return pl.DataFrame(rows, schema=_COLUMNS, orient="row")
+
+
+def _measure(
+    a: _Track, b: _Track, t_start: float, t_end: float, range_m: float
+) -> tuple[float | bool | None, ...]:
+    # An arc is longer than its chord, which shows at ranges of many kilometres.
+    tolerance_m = _TOLERANCE_M + range_m**3 / (6 * _RADIUS_M**2)
+    distances: list[float | None] = []
+    worst_m, ok = 0.0, True
+    for t, is_end in ((t_start, True), ((t_start + t_end) / 2, False), (t_end, True)):
+        here, there = a.at(t), b.at(t)
+        if here is None or there is None:
+            distances.append(None)
+            worst_m, ok = float("inf"), False
+            continue
+        distance_m = geodesic(here.position, there.position).meters
+        crosses = is_end and not (here.on_edge or there.on_edge)
+        error_m = abs(distance_m - range_m) if crosses else max(0.0, distance_m - range_m)
+        distances.append(distance_m)
+        worst_m = max(worst_m, error_m)
+        ok = ok and bool(error_m <= tolerance_m + here.slack_m + there.slack_m)
+    return *distances, worst_m, ok

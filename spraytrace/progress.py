@@ -1,0 +1,25 @@
+"""Long stages announce their work here. Nothing shows unless a display is installed."""
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+
+Advance = Callable[[float], None]
+Display = Callable[[str, float | None], AbstractContextManager[Advance]]
+
+_display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+def task(description: str, total: float | None = None) -> AbstractContextManager[Advance]:
+    """Yields a function to call with each amount of work done, out of ``total``."""
+    display = _display.get()
+    return display(description, total) if display else nullcontext(lambda amount: None)
+
+
+@contextmanager
+def shown_on(display: Display) -> Iterator[None]:
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)

@@ -1,0 +1,92 @@
+"""The base of every stage's parameters: frozen, and validated once, at the edge.
+
+Flags, keyword arguments and experiment files all pass through the same models.
+"""
+
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+)
+
+from spraytrace.errors import SpraytraceError
+from spraytrace.units import parse_duration, parse_fraction
+
+T = TypeVar("T")
+
+
+def as_list(value: object) -> list[Any]:
+    """The items of ``"5,10"``, of ``[5, 10]`` or of a lone ``5``."""
+    if isinstance(value, str):
+        return [item.strip() for item in value.split(",")]
+    return list(value) if isinstance(value, Iterable) else [value]
+
+
+def checked(parse: Any) -> Any:
+    """Wraps a parser so that Pydantic adds the name of the setting to its errors."""
+
+    def validate(value: object) -> Any:
+        try:
+            return parse(value)
+        except SpraytraceError as error:
+            raise ValueError(str(error)) from None
+
+    return validate
+
+
+def _distinct_and_sorted(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if not values:
+        raise ValueError("Give at least one value.")
+    return tuple(sorted(set(values)))
+
+
+def _not_a_truth_value(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"{value!r} is not a number.")
+    return value
+
+
+Several = Annotated[tuple[T, ...], BeforeValidator(as_list), AfterValidator(_distinct_and_sorted)]
+Seconds = Annotated[float, BeforeValidator(checked(parse_duration))]
+Exact = Annotated[Fraction, PlainValidator(checked(parse_fraction)), PlainSerializer(str)]
+Whole = Annotated[int, BeforeValidator(_not_a_truth_value)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_a_truth_value)]
+Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
+
+
+class Settings(BaseModel):
+    """Fields carry their unit in their name; their alias is the name that users type."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, object]) -> Self:
+        """Validates values keyed by alias. ``None`` stands for the default."""
+        try:
+            return cls.model_validate({k: v for k, v in values.items() if v is not None})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            flags = [f"--{key}: ".replace("_", "-") for key in problem["loc"][:1]]
+            raise SpraytraceError("".join(flags) + explain(problem)) from None
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings as the manifest keeps them."""
+        return self.model_dump(mode="json")
+
+
+def explain(problem: Mapping[str, Any]) -> str:
+    """One of Pydantic's errors as a sentence."""
+    if problem["type"] == "value_error":
+        return str(problem["ctx"]["error"])
+    if problem["type"] == "missing":
+        return "A value is required."
+    return f"{problem['msg'].replace('Input should', 'It must')}, not {problem['input']!r}."

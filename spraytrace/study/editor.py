@@ -1,0 +1,175 @@
+"""Writing a study, so that a stage appears whole or not at all.
+
+A stage is drafted under ``.work``, then moved to a folder that is named after its recipe. It
+becomes visible when the manifest is replaced, in one rename. Only then is the folder of the
+stage that it replaces deleted, so a process that dies at any point leaves a whole study.
+"""
+
+import os
+import platform
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from spraytrace import __version__, progress
+from spraytrace.errors import SpraytraceError
+from spraytrace.study.draft import Draft
+from spraytrace.study.folder import REPORT, PathLike, Study
+from spraytrace.study.manifest import FILE_NAME, Manifest, Recipe, Stage, is_study
+
+_LOCK, _WORK, _TABLES, _STALE_REPORT = ".lock", ".work", "tables", "report.stale"
+_STAGE_FOLDER = re.compile(r".+-[0-9a-f]{16}")
+_LIBRARIES = ("duckdb", "matplotlib", "numba", "numpy", "polars", "pyarrow", "scipy")
+
+
+class Editor:
+    """The only writer of a study. ``study`` includes the stages that are not yet committed."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self._committed = study.manifest
+
+    def has(self, name: str, recipe: Recipe) -> bool:
+        """Whether the stage is already there, whole, and made by this very recipe."""
+        stage = self.study.manifest.stages.get(name)
+        if stage is None or stage.key != recipe.key or self.study.damage(stage):
+            return False
+        with progress.task(f"Keeping {name}, which is up to date"):
+            return True
+
+    def scratch(self) -> Path:
+        """A new folder on the study's disk, which is deleted when editing ends."""
+        (self.study.path / _WORK).mkdir(exist_ok=True)
+        return Path(tempfile.mkdtemp(dir=self.study.path / _WORK))
+
+    @contextmanager
+    def stage(self, name: str, recipe: Recipe) -> Iterator[Draft]:
+        """Yields a draft, which becomes the named stage if the block ends well."""
+        draft = Draft(self.scratch() / "draft")
+        draft.folder.mkdir()
+        yield draft
+        folder = REPORT if name == REPORT else f"{_TABLES}/{name.replace('/', '-')}-{recipe.key}"
+        stage = Stage(
+            key=recipe.key,
+            recipe=recipe,
+            folder=folder,
+            files=draft.stored_files(),
+            facts=draft.facts,
+            versions=_versions(),
+        )
+        self._move(draft.folder, self.study.path / folder)
+        self.study = Study(self.study.path, self.study.manifest.with_stage(name, stage))
+
+    def commit(self) -> None:
+        """Makes every stage so far visible, at once."""
+        path, manifest = self.study.path, self.study.manifest
+        if manifest == self._committed:
+            return
+        pending = self.scratch() / FILE_NAME
+        with pending.open("w", encoding="utf-8") as file:
+            file.write(manifest.model_dump_json(indent=2) + "\n")
+            file.flush()
+            os.fsync(file.fileno())
+        pending.replace(path / FILE_NAME)
+        self._committed = manifest
+        # A page on disk cannot know that it is stale, so its folder's name has to say it.
+        if self.study.stages(REPORT, stale=True):
+            if (path / REPORT).exists():
+                self._move(path / REPORT, path / _STALE_REPORT)
+        elif (path / REPORT).exists():
+            shutil.rmtree(path / _STALE_REPORT, ignore_errors=True)
+
+    def _move(self, source: Path, target: Path) -> None:
+        target.parent.mkdir(exist_ok=True)
+        if target.exists():
+            target.rename(self.scratch() / "replaced")
+        source.rename(target)
+
+    def sweep(self) -> None:
+        """Deletes drafts, and stage folders to which the committed manifest does not point."""
+        path = self.study.path
+        shutil.rmtree(path / _WORK, ignore_errors=True)
+        wanted = {path / stage.folder for stage in self._committed.stages.values()}
+        if (path / _TABLES).is_dir():
+            for folder in set((path / _TABLES).iterdir()) - wanted:
+                if _STAGE_FOLDER.fullmatch(folder.name):
+                    shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def edit_study(folder: PathLike, *, create: bool = False) -> Iterator[Editor]:
+    """Locks a study, and commits at the end. After an error it is as it was last committed."""
+    path = Path(folder).expanduser()
+    if create and not is_study(path):
+        _require_vacant(path)
+    else:
+        Study.open(path)
+    made = [parent for parent in (path, *path.parents) if not parent.exists()]
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with _locked(path):
+            editor = Editor(Study.open(path) if is_study(path) else Study(path, Manifest()))
+            try:
+                yield editor
+                editor.commit()
+            finally:
+                editor.sweep()
+                if not is_study(path):
+                    _remove_traces(path, made)
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        raise SpraytraceError(
+            f"Cannot write the study {path}: {error.strerror or error}{where}. "
+            "Its finished stages are whole."
+        ) from error
+
+
+@contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """The operating system holds the lock, so it dies with the process."""
+    lock = FileLock(path / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        raise SpraytraceError(
+            f"Another spraytrace is writing to {path}. Wait until it ends, then try again."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _require_vacant(path: Path) -> None:
+    """A new study needs an empty folder, or one that a killed first stage left behind."""
+    if not path.exists():
+        return
+    if path.is_dir():
+        names = {entry.name for entry in path.iterdir()}
+        if not names or (_LOCK in names and names <= {_LOCK, _WORK, _TABLES}):
+            return
+    raise SpraytraceError(
+        f"{path} exists and is not a study, so it will not be overwritten. "
+        "Give -o a new or empty folder."
+    )
+
+
+def _remove_traces(path: Path, made: list[Path]) -> None:
+    with suppress(OSError):
+        (path / _LOCK).unlink()
+    for folder in (path / _TABLES, *made):
+        with suppress(OSError):
+            folder.rmdir()
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"spraytrace": __version__, "python": platform.python_version(), **libraries}

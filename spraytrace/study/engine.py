@@ -1,0 +1,42 @@
+"""DuckDB, set up in the same way for the stages and for users."""
+
+import glob
+import tempfile
+import uuid
+from collections.abc import Iterable
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+
+from spraytrace.earth import ECCENTRICITY_SQUARED, RADIUS_M
+from spraytrace.parallel import thread_count
+
+
+@cache
+def load_sql(package: str, name: str) -> str:
+    return files(package).joinpath(f"{name}.sql").read_text(encoding="utf-8")
+
+
+def open_engine(threads: int | None = None, spill: Path | None = None) -> duckdb.DuckDBPyConnection:
+    """An in-memory database that knows the geometry macros and never downloads anything."""
+    # By default DuckDB spills into the working directory.
+    spill = spill or Path(tempfile.gettempdir()) / f"spraytrace-{uuid.uuid4().hex}"
+    engine = duckdb.connect(
+        config={
+            "threads": threads or thread_count(),
+            "autoinstall_known_extensions": False,
+            "temp_directory": str(spill),
+        }
+    )
+    engine.execute("SET enable_progress_bar = false")
+    engine.execute(f"CREATE MACRO wgs84_radius() AS {RADIUS_M!r}::DOUBLE")
+    engine.execute(f"CREATE MACRO wgs84_e2() AS {ECCENTRICITY_SQUARED:.17e}")
+    engine.execute(load_sql("spraytrace.study", "geometry"))
+    return engine
+
+
+def exact_paths(paths: Iterable[Path]) -> list[str]:
+    """Paths for ``read_parquet``, which would take ``[`` or ``*`` in a name for a pattern."""
+    return [glob.escape(str(path)) for path in paths]

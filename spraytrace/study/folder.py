@@ -1,0 +1,133 @@
+"""Reading a study. Only whole, current stages are ever handed out."""
+
+import os
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from spraytrace.errors import SpraytraceError
+from spraytrace.study.manifest import FILE_NAME, Manifest, Stage, is_study, read_manifest
+from spraytrace.study.trace import Trace, trace_from_facts
+from spraytrace.units import format_exact, listed
+
+PathLike = str | os.PathLike[str]
+
+TRACE = "trace"
+REPORT = "report"
+
+
+def contacts_stage(range_m: float | None) -> str:
+    """The name of the stage that holds a range's contacts. Imported ones have no range."""
+    return TRACE if range_m is None else f"contacts/{format_exact(range_m)}m"
+
+
+def replay_stage(name: str) -> str:
+    return f"replay/{name}"
+
+
+@dataclass(frozen=True)
+class Study:
+    """A study as it stood when its manifest was read."""
+
+    path: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, folder: PathLike) -> "Study":
+        path = Path(folder).expanduser()
+        if not is_study(path):
+            problem = f"has no {FILE_NAME} of a study" if path.exists() else "does not exist"
+            raise SpraytraceError(
+                f"{path} is not a study: it {problem}. "
+                f"Make one with: spraytrace ingest SOURCE -o {shlex.quote(str(path))}"
+            )
+        return cls(path, read_manifest(path))
+
+    @cached_property
+    def trace(self) -> Trace:
+        return trace_from_facts(self.manifest.stages[TRACE].facts)
+
+    @cached_property
+    def nodes(self) -> pl.DataFrame:
+        """The nodes table, whose row number is the node's id."""
+        return self.scan(TRACE, "nodes").collect()
+
+    def stages(self, kind: str, *, stale: bool = False) -> dict[str, Stage]:
+        """The current stages of a kind, or the stale ones."""
+        return {
+            name: stage
+            for name, stage in self.manifest.stages.items()
+            if stage.recipe.kind == kind and stage.stale == stale
+        }
+
+    def keys(self, names: Sequence[str]) -> dict[str, str]:
+        return {name: self.manifest.stages[name].key for name in names}
+
+    def ranges(self) -> list[float | None]:
+        """The ranges that have current contacts; ``[None]`` for imported contacts."""
+        if not self.trace.has_positions:
+            return [None]
+        stages = self.stages("contacts").values()
+        return [*sorted(stage.recipe.parameters["range_m"] for stage in stages)]
+
+    def require_ranges(self, wanted: Sequence[float] | None) -> list[float | None]:
+        """The wanted ranges, or all there are; an error if any has no current contacts."""
+        present = self.ranges()
+        if wanted and not self.trace.has_positions:
+            raise SpraytraceError(
+                f"The contacts of {self.path} were imported and have no range. Leave out --range."
+            )
+        if not present:
+            raise SpraytraceError(self.why_absent("contacts", wanted))
+        if missing := [range_m for range_m in wanted or () if range_m not in present]:
+            ranges = [format_exact(range_m) for range_m in missing]
+            raise SpraytraceError(
+                f"{self.path} has no current contacts at {listed(ranges)} m. "
+                f"Run: {self.command('contacts')} --range {','.join(ranges)}"
+            )
+        return list(wanted or present)
+
+    def why_absent(self, kind: str, ranges: Sequence[float] | None = None) -> str:
+        """Says why there are no current contacts or replays, and which command makes them."""
+        if kind == "replay" and not self.ranges():
+            return self.why_absent("contacts")
+        stale = self.stages(kind, stale=True).values()
+        if kind == "contacts":
+            ranges = ranges or [stage.recipe.parameters["range_m"] for stage in stale] or [20]
+            noun, flags = "contacts", "--range " + ",".join(map(format_exact, ranges))
+        else:
+            noun, flags = "replays", "--budget T --w all"
+        state = (
+            f"The {noun} of {self.path} are stale: the trace has changed since they were made."
+            if stale
+            else f"{self.path} has no {noun} yet."
+        )
+        return f"{state} Run: {self.command(kind)} {flags}"
+
+    def command(self, name: str) -> str:
+        return f"spraytrace {name} {shlex.quote(str(self.path))}"
+
+    def files(self, name: str, table: str) -> list[Path]:
+        """The Parquet files of a table, after checking that its stage is whole."""
+        stage = self.manifest.stages[name]
+        if damage := self.damage(stage):
+            again = "ingest" if name == TRACE else stage.recipe.kind
+            raise SpraytraceError(f"{damage}. Run `spraytrace {again}` as before to make it anew.")
+        return [(self.path / stage.folder / file.name).absolute() for file in stage.files[table]]
+
+    def scan(self, name: str, table: str) -> pl.LazyFrame:
+        return pl.scan_parquet(self.files(name, table), glob=False, hive_partitioning=False)
+
+    def damage(self, stage: Stage) -> str | None:
+        """What is wrong with the first file of a stage that is missing or cut short."""
+        for file in (file for files in stage.files.values() for file in files):
+            path = self.path / stage.folder / file.name
+            if not path.is_file():
+                return f"{path} is missing"
+            if (size := path.stat().st_size) != file.size:
+                return f"{path} is damaged: it has {size:,} bytes, not {file.size:,}"
+        return None

@@ -1,0 +1,63 @@
+"""The declared schema of every table in a study of format version 1.
+
+Times are seconds from the study's origin. A node's id is the rank of its name in code-point
+order, so ``a_id < b_id`` exactly when ``a < b``.
+"""
+
+import pyarrow as pa
+
+_ID, _COUNT, _REAL, _TEXT = pa.int32(), pa.int64(), pa.float64(), pa.string()
+
+
+def _schema(nullable: tuple[str, ...] = (), **columns: pa.DataType) -> pa.Schema:
+    return pa.schema(pa.field(name, kind, name in nullable) for name, kind in columns.items())
+
+
+SCHEMAS: dict[str, pa.Schema] = {
+    "nodes": _schema(
+        node_id=_ID,
+        node=_TEXT,
+        fixes=_COUNT,
+        active_seconds=_REAL,
+        active_days=_ID,
+        nullable=("active_seconds",),
+    ),
+    "fixes": _schema(
+        node_id=_ID, t=_REAL, lat=_REAL, lon=_REAL, occupied=pa.bool_(), nullable=("occupied",)
+    ),
+    "segments": _schema(
+        node_id=_ID,
+        t_start=_REAL,
+        t_end=_REAL,
+        lat_start=_REAL,
+        lon_start=_REAL,
+        lat_end=_REAL,
+        lon_end=_REAL,
+    ),
+    "gaps": _schema(node_id=_ID, t_start=_REAL, t_end=_REAL, reason=_TEXT),
+    "rejects": _schema(file=_TEXT, line=_COUNT, reason=_TEXT, text=_TEXT),
+    "contacts": _schema(
+        a_id=_ID, b_id=_ID, t_start=_REAL, t_end=_REAL, lat=_REAL, lon=_REAL, nullable=("lat", "lon")
+    ),
+    "cohorts": _schema(cohort=_ID, node_id=_ID),
+    "trials": _schema(
+        range_m=_REAL,
+        budget=_REAL,
+        w=_ID,
+        recovery_start=_REAL,
+        cohort=_ID,
+        trial=_ID,
+        source_id=_ID,
+        collector_id=_ID,
+        delay=_REAL,
+        transmissions=_ID,
+        packets_sent=_ID,
+        nullable=("range_m", "delay"),
+    ),
+}
+
+
+def conform(table: str, rows: pa.Table) -> pa.Table:
+    """``rows`` in the declared schema. A missing column or a stray null raises."""
+    schema = SCHEMAS[table]
+    return rows.select(schema.names).cast(schema)

@@ -1,0 +1,125 @@
+"""Quantities as people type them, and as they like to read them."""
+
+import math
+import re
+from collections.abc import Iterable
+from datetime import UTC, datetime, timedelta
+from fractions import Fraction
+
+from spraytrace.errors import SpraytraceError
+
+HOUR_S = 3600.0
+DAY_S = 86400.0
+TOUCH_S = 1e-6
+"""Pieces of a contact that are at most this far apart are one contact."""
+
+Duration = str | float | timedelta
+"""Seconds, text such as ``"2min"``, or a timedelta."""
+
+_SECONDS_PER = {
+    **dict.fromkeys(["", "s", "sec", "second", "seconds"], 1),
+    **dict.fromkeys(["min", "minute", "minutes"], 60),
+    **dict.fromkeys(["h", "hour", "hours"], 3600),
+    **dict.fromkeys(["d", "day", "days"], 86400),
+}
+_DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?"
+
+
+def parse_duration(value: object) -> float:
+    """Seconds in ``90``, ``90s``, ``2min``, ``12h`` or ``9d``."""
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    match = re.fullmatch(rf"({_DECIMAL})\s*([a-z]*)", str(value).strip().lower())
+    if not match or match[2] not in _SECONDS_PER:
+        raise SpraytraceError(
+            f"{value!r} is not a duration. Write seconds, or a unit as in 90s, 2min, 12h or 9d."
+        )
+    return float(Fraction(match[1]) * _SECONDS_PER[match[2]])
+
+
+def parse_fraction(value: object) -> Fraction:
+    """The exact value of ``7/3`` or ``1.4``. A float counts as the decimal that it prints as."""
+    text = str(value).replace(" ", "").lower()
+    if not re.fullmatch(rf"{_DECIMAL}|[+-]?\d+/0*[1-9]\d*", text):
+        raise SpraytraceError(f"{value!r} is not a number. Write it like 5, 1.4 or 7/3.")
+    return Fraction(text)
+
+
+def parse_rate(value: object) -> float:
+    """Events per second in ``0.01``, ``1/100``, ``2/day`` or ``1/10min``."""
+    count, slash, period = str(value).strip().partition("/")
+    try:
+        if period.strip().isalpha():
+            period = f"1{period}"
+        return float(parse_fraction(count)) / (parse_duration(period) if slash else 1)
+    except (SpraytraceError, ZeroDivisionError):
+        raise SpraytraceError(
+            f"{value!r} is not a rate. Write events per second, or a period as in 2/day."
+        ) from None
+
+
+def parse_moment(value: object) -> datetime | float:
+    """An instant in UTC for an ISO 8601 date or time (UTC if it has no offset), else seconds."""
+    try:
+        return parse_duration(value)
+    except SpraytraceError:
+        pass
+    try:
+        instant = datetime.fromisoformat(str(value).strip().removesuffix("UTC").strip())
+    except ValueError:
+        raise SpraytraceError(
+            f"{value!r} is not a time. Write it like 2008-05-18, 2008-05-18T07:00-07:00 "
+            "or as seconds."
+        ) from None
+    return instant.astimezone(UTC) if instant.tzinfo else instant.replace(tzinfo=UTC)
+
+
+def format_duration(seconds: float) -> str:
+    """About three digits in the unit that suits, such as ``5.3 s`` or ``12.4 h``."""
+    if math.isinf(seconds):
+        return "never"
+    unit, size = unit_for(seconds)
+    return f"{format_figure(seconds / size)} {unit}"
+
+
+def unit_for(seconds: float) -> tuple[str, float]:
+    """The name and the size of the unit in which a duration reads best."""
+    for unit, size, limit in (("s", 1.0, 120), ("min", 60.0, 120), ("h", HOUR_S, 72)):
+        if abs(seconds) / size < limit:
+            return unit, size
+    return "d", DAY_S
+
+
+def format_figure(value: float) -> str:
+    """Three significant digits, without an exponent for large values."""
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def format_exact(value: float) -> str:
+    """Text that parses back to the same float, without a needless ``.0``."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def format_exact_duration(seconds: float) -> str:
+    """Text that parses back to the same duration, in the largest unit that divides it."""
+    for unit, size in (("d", DAY_S), ("h", HOUR_S), ("min", 60.0)):
+        if seconds > 60 and seconds % size == 0:
+            return f"{format_exact(seconds / size)}{unit}"
+    return f"{format_exact(seconds)}s"
+
+
+def format_instant(instant: datetime) -> str:
+    return f"{instant.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    """A count with its noun: ``1 node``, ``11,219,955 fixes``."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Iterable[object], limit: int = 8) -> str:
+    """``a, b and c``, cut short after ``limit`` items."""
+    words = [str(item) for item in items]
+    if len(words) > limit:
+        words[limit:] = [f"{len(words) - limit:,} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

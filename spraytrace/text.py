@@ -1,8 +1,9 @@
 """The one place where a user's bytes become text."""
 
 import codecs
+from pathlib import Path
 
-from spraytrace.errors import line_error
+from spraytrace.errors import SpraytraceError, line_error
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -11,6 +12,13 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        return path.expanduser().read_bytes()
+    except OSError as error:
+        raise SpraytraceError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
 
 
 def encoding_of(data: bytes) -> str:

@@ -1,18 +1,26 @@
 -- Step 5. A pair's pieces that touch are one contact. This also joins contacts across partitions.
-WITH reached AS (
-    SELECT *, max(t_end) OVER (pair ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING) AS reach,
-        max(t_end) OVER (PARTITION BY range_m, a_id, b_id) AS last_end
-    FROM pieces
-    WINDOW pair AS (PARTITION BY range_m, a_id, b_id ORDER BY t_start)
+--
+-- Two pieces of a pair are either apart or the same piece found twice, so it is enough to compare
+-- each with its neighbours in time.
+WITH sorted AS (
+    SELECT *, (a_id::BIGINT << 32) + b_id AS pair FROM pieces ORDER BY range_m, pair, t_start
 ),
-beginnings AS (
-    SELECT * FROM reached WHERE reach IS NULL OR t_start > reach + $touch_s
+compared AS (
+    SELECT
+        *,
+        coalesce(
+            lag(pair) OVER () != pair OR lag(range_m) OVER () != range_m
+            OR t_start > lag(t_end) OVER () + $touch_s,
+            true
+        ) AS opens,
+        coalesce(
+            lead(pair) OVER () != pair OR lead(range_m) OVER () != range_m
+            OR lead(t_start) OVER () > t_end + $touch_s,
+            true
+        ) AS closes
+    FROM sorted
+),
+outermost AS (
+    SELECT *, if(closes, t_end, lead(t_end) OVER ()) AS t_close FROM compared WHERE opens OR closes
 )
-
--- A contact ends where the pieces before the pair's next contact reach.
-SELECT
-    range_m, a_id, b_id, t_start,
-    coalesce(lead(reach) OVER (PARTITION BY range_m, a_id, b_id ORDER BY t_start), last_end) AS t_end,
-    lat, lon
-FROM beginnings
-ORDER BY t_start, a_id, b_id
+SELECT range_m, a_id, b_id, t_start, t_close AS t_end, lat, lon FROM outermost WHERE opens

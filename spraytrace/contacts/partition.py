@@ -49,8 +49,8 @@ def fit_grid(
     mean_duration_s: float, mean_length_m: float, centre: tuple[float, float, float], range_m: float
 ) -> Grid:
     """A typical segment should fall in one or two buckets and one or two cells."""
-    cell_m = max(2 * mean_length_m + 3 * range_m, _SMALLEST_CELL_M)
-    return Grid(1.5 * mean_duration_s, cell_m, centre)
+    cell_m = max(1.5 * mean_length_m + 2 * range_m, _SMALLEST_CELL_M)
+    return Grid(1.25 * mean_duration_s, cell_m, centre)
 
 
 def solve_partition(partition: Partition) -> pl.DataFrame:

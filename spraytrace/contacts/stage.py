@@ -20,7 +20,7 @@ from spraytrace.study.manifest import Recipe
 from spraytrace.units import TOUCH_S, format_exact, listed
 
 _REVISION = 1
-SEGMENTS_PER_PARTITION = 1 << 17
+SEGMENTS_PER_PARTITION = 1 << 18
 
 
 class ContactSettings(Settings):

@@ -1,0 +1,82 @@
+"""The replay stage."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import polars as pl
+
+from spraytrace.analysis.delays import estimate_delays
+from spraytrace.protocol.execution import draft_replay
+from spraytrace.protocol.plan import Plan, plan_replay
+from spraytrace.protocol.settings import ReplaySettings
+from spraytrace.study.editor import Editor, edit_study
+from spraytrace.study.folder import PathLike, contacts_stage, replay_stage
+from spraytrace.study.manifest import Recipe
+from spraytrace.units import Duration
+
+_REVISION = 1
+
+Budget = str | float | Fraction
+
+
+def replay(
+    study: PathLike,
+    *,
+    budget: Budget | Sequence[Budget],
+    w: int | str | Sequence[int] = "all",
+    start: Duration | Sequence[Duration] = 0,
+    trials: int | str | None = None,
+    pairs: PathLike | None = None,
+    range_m: str | float | Sequence[float] | None = None,
+    link: str = "ideal",
+    step: Duration | None = None,
+    tail: str = "direct",
+    seed: int = 0,
+    name: str = "default",
+    cohort: int | None = None,
+    cohorts: int = 1,
+    min_active_days: int = 0,
+) -> pl.DataFrame:
+    """Replays coded spray-and-wait on a study's contacts, and stores every trial.
+
+    Args:
+        study: The study's folder.
+        budget: The total storage T, in objects. Exact: ``"7/3"`` and ``1.4`` mean just that.
+        w: The packets that recover the object; ``"all"`` is 1 to ⌊n/T⌋.
+        start: When the collector starts to read. Spraying starts at 0.
+        trials: Random source and collector pairs per cohort (500 by default), or ``"all"``.
+        pairs: A CSV file with the columns ``source`` and ``collector``, in place of random pairs.
+        range_m: Which of the study's ranges to use. All of them by default.
+        link: ``"ideal"``, or ``"slotted"`` for the paper's model.
+        step: The slotted link's time step, 60 s by default.
+        tail: What a node with w packets or fewer gives: one (``"direct"``) or half (``"halve"``).
+        seed: Decides cohorts, pairs, ties and schedules.
+        name: A replay replaces the one of the same name, and leaves the others.
+        cohort: Form the network from this many random nodes, rather than from all.
+        cohorts: How many such networks to draw.
+        min_active_days: Use only nodes that are active on this many days.
+
+    Returns:
+        What :func:`estimate_delays` gives for this replay.
+    """
+    given = locals()  # The arguments are named as the settings are, but for these two.
+    settings = ReplaySettings.parse({**given, "study": None, "range_m": None, "range": range_m})
+    with edit_study(study) as editor:
+        editor.study.require_ranges(settings.ranges_m)
+        run_replay(editor, plan_replay(editor.study, settings))
+    return estimate_delays(study, name=settings.name)
+
+
+def run_replay(editor: Editor, plan: Plan) -> None:
+    study, name = editor.study, replay_stage(plan.settings.name)
+    ranges_m = study.require_ranges(plan.settings.ranges_m)
+    recipe = Recipe(
+        kind="replay",
+        revision=_REVISION,
+        parameters=plan.settings.recorded() | {"ranges_m": ranges_m},
+        inputs=plan.inputs,
+        upstream=study.keys([contacts_stage(range_m) for range_m in ranges_m]),
+    )
+    if not editor.has(name, recipe):
+        with editor.stage(name, recipe) as draft:
+            draft_replay(study, plan, ranges_m, draft)

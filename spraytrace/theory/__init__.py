@@ -1,0 +1,42 @@
+"""The Poisson model of Leong, Dimakis and Ho (arXiv:1106.2581, section II), as pure functions.
+
+The collector meets each node at the rate λ, independently. Budgets, shares and probabilities are
+exact: pass a ``Fraction``, text such as ``"7/3"``, or a float, which counts as the decimal that it
+prints as. Times are in the unit of 1/λ.
+"""
+
+from spraytrace.theory.allocation import Evaluation, evaluate
+from spraytrace.theory.conjecture import ConjectureCase, search_conjecture
+from spraytrace.theory.delay import Delay, spray_delay, symmetric_delay
+from spraytrace.theory.inputs import ImpossibleQuestionError, access_probability
+from spraytrace.theory.nonsymmetric import Optimum, optimal_allocation
+from spraytrace.theory.symmetric import (
+    Transition,
+    best_m_for_mean,
+    best_m_for_probability,
+    candidate_ms,
+    mean_lower_bound,
+    phase_transitions,
+    regime,
+)
+
+__all__ = [
+    "ConjectureCase",
+    "Delay",
+    "Evaluation",
+    "ImpossibleQuestionError",
+    "Optimum",
+    "Transition",
+    "access_probability",
+    "best_m_for_mean",
+    "best_m_for_probability",
+    "candidate_ms",
+    "evaluate",
+    "mean_lower_bound",
+    "optimal_allocation",
+    "phase_transitions",
+    "regime",
+    "search_conjecture",
+    "spray_delay",
+    "symmetric_delay",
+]

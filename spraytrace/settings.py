@@ -6,6 +6,7 @@ Flags, keyword arguments and experiment files all pass through the same models.
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Annotated, Any, Self, TypeVar
+from zoneinfo import available_timezones
 
 from pydantic import (
     AfterValidator,
@@ -18,8 +19,8 @@ from pydantic import (
     ValidationError,
 )
 
-from spraytrace.errors import SpraytraceError
-from spraytrace.units import parse_duration, parse_fraction
+from spraytrace.errors import SpraytraceError, did_you_mean
+from spraytrace.units import parse_duration, parse_fraction, parse_rate
 
 T = TypeVar("T")
 
@@ -55,11 +56,20 @@ def _not_a_truth_value(value: object) -> object:
     return value
 
 
+def _known_zone(name: str) -> str:
+    if name not in (zones := available_timezones()):
+        hint = did_you_mean(name, zones) or " Write it like America/Los_Angeles."
+        raise ValueError(f"{name!r} is not a time zone.{hint}")
+    return name
+
+
 Several = Annotated[tuple[T, ...], BeforeValidator(as_list), AfterValidator(_distinct_and_sorted)]
 Seconds = Annotated[float, BeforeValidator(checked(parse_duration))]
 Exact = Annotated[Fraction, PlainValidator(checked(parse_fraction)), PlainSerializer(str)]
 Whole = Annotated[int, BeforeValidator(_not_a_truth_value)]
 Positive = Annotated[float, Field(gt=0), BeforeValidator(_not_a_truth_value)]
+Rate = Annotated[float, BeforeValidator(checked(parse_rate)), Field(gt=0)]
+TimeZone = Annotated[str, AfterValidator(_known_zone)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**63)]
 
 

@@ -82,6 +82,22 @@ def format_duration(seconds: float) -> str:
     return f"{format_figure(seconds / size)} {unit}"
 
 
+def format_interval(value: float | None, low: float | None, high: float | None) -> str:
+    """``12.4 h (11 to 14.2)``. None or infinity is a d(Ps) that is not reached."""
+    if value is None or low is None or math.isinf(value):
+        return "not reached"
+    unit, size = unit_for(value)
+    upper = "or more" if high is None or math.isinf(high) else f"to {format_figure(high / size)}"
+    return f"{format_figure(value / size)} {unit} ({format_figure(low / size)} {upper})"
+
+
+def format_rate(per_second: float) -> str:
+    for period, seconds in (("s", 1), ("min", 60), ("h", HOUR_S)):
+        if per_second * seconds >= 1:
+            return f"{format_figure(per_second * seconds)}/{period}"
+    return f"{format_figure(per_second * DAY_S)}/day"
+
+
 def unit_for(seconds: float) -> tuple[str, float]:
     """The name and the size of the unit in which a duration reads best."""
     for unit, size, limit in (("s", 1.0, 120), ("min", 60.0, 120), ("h", HOUR_S, 72)):

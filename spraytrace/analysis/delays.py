@@ -82,7 +82,9 @@ def estimate_delays(study: PathLike, *, name: str | None = None) -> pl.DataFrame
     opened = Study.open(study)
     names = replay_names(opened)
     if name is not None and name not in names:
-        raise SpraytraceError(f"{opened.path} has no current replay {name!r}, only {listed(names)}.")
+        raise SpraytraceError(
+            f"{opened.path} has no current replay {name!r}, only {listed(names)}."
+        )
     return tabulate([s for n in ([name] if name else names) for s in load_sweeps(opened, n)])
 
 
@@ -95,9 +97,9 @@ def replay_names(study: Study) -> list[str]:
 
 
 def load_sweeps(study: Study, name: str) -> list[Sweep]:
-    parameters = study.manifest.stages[replay_stage(name)].recipe.parameters
-    trials = study.scan(replay_stage(name), "trials")
-    cohorts, pairs = parameters["cohorts"], trials.select(pl.max("trial")).collect().item() + 1
+    stage = study.manifest.stages[replay_stage(name)]
+    parameters, trials = stage.recipe.parameters, study.scan(replay_stage(name), "trials")
+    cohorts, pairs = stage.facts["cohorts"], trials.select(pl.max("trial")).collect().item() + 1
     starts_s = parameters["starts_s"]
     settings = [(r, Fraction(b)) for r in parameters["ranges_m"] for b in parameters["budgets"]]
     sweeps = []

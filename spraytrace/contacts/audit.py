@@ -1,8 +1,10 @@
 """Measures contacts again from the raw fixes, sharing no geometry with the SQL.
 
-Nodes are moved along geodesics, and geopy measures the geodesic between them.
+Nodes are moved along geodesics, and geopy measures the geodesic between them. On a plane
+both are straight lines.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +15,10 @@ from geopy.distance import EARTH_RADIUS, geodesic
 
 from spraytrace import progress
 from spraytrace.contacts.stage import ContactSettings, require_segments
+from spraytrace.errors import SpraytraceError
+from spraytrace.study.contact_table import INTERVAL
 from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
+from spraytrace.study.trace import PLANAR
 from spraytrace.units import TOUCH_S, format_exact
 
 _RADIUS_M = EARTH_RADIUS * 1000
@@ -32,7 +37,7 @@ _COLUMNS = pl.Schema(
 
 @dataclass(frozen=True)
 class _Sighting:
-    position: tuple[float, float]
+    position: tuple[float, ...]
     slack_m: float
     """How far the geodesic may be from the straight line that defines contacts."""
     on_edge: bool
@@ -40,8 +45,9 @@ class _Sighting:
 
 
 class _Track:
-    def __init__(self, fixes: pl.DataFrame, gaps: pl.DataFrame) -> None:
-        self._t, self._lat, self._lon = (fixes[name].to_numpy() for name in ("t", "lat", "lon"))
+    def __init__(self, fixes: pl.DataFrame, gaps: pl.DataFrame, axes: tuple[str, ...]) -> None:
+        self._t, self._positions = fixes["t"].to_numpy(), fixes.select(axes).to_numpy()
+        self.planar = axes == PLANAR
         self._silent_from = {*gaps["t_start"], self._t[-1]}
         self._edges = {*self._silent_from, *gaps["t_end"], self._t[0]}
 
@@ -49,14 +55,17 @@ class _Track:
         """Where the node is, or None if it is inactive."""
         i = int(np.searchsorted(self._t, t, side="right")) - 1
         if i >= 0 and self._t[i] == t:
-            return _Sighting((self._lat[i], self._lon[i]), 0.0, t in self._edges)
+            return _Sighting(tuple(self._positions[i]), 0.0, t in self._edges)
         if i < 0 or self._t[i] in self._silent_from:
             return None
-        leg = Geodesic.WGS84.InverseLine(
-            self._lat[i], self._lon[i], self._lat[i + 1], self._lon[i + 1]
-        )
+        before, after = self._positions[i : i + 2]
         duration_s = self._t[i + 1] - self._t[i]
-        gone_m = leg.s13 * (t - self._t[i]) / duration_s
+        share = (t - self._t[i]) / duration_s
+        if self.planar:
+            slack_m = math.dist(before, after) / duration_s * TOUCH_S
+            return _Sighting(tuple(before + share * (after - before)), slack_m, on_edge=False)
+        leg = Geodesic.WGS84.InverseLine(*before, *after)
+        gone_m = leg.s13 * share
         point = leg.Position(gone_m)
         sag_m = gone_m * (leg.s13 - gone_m) / _RADIUS_M
         return _Sighting(
@@ -85,20 +94,43 @@ def audit_contacts(
     wanted = range_m if range_m is not None else opened.require_ranges(None)
     settings = ContactSettings.parse({"range": wanted, "audit": count})
     opened.require_ranges(settings.ranges_m)
+    return audit_ranges(opened, settings.ranges_m, settings.audit, seed)
+
+
+def audit_ranges(study: Study, ranges_m: Sequence[float], count: int, seed: int) -> pl.DataFrame:
     rng = np.random.default_rng(seed)
-    return pl.concat(_audit_range(opened, r, settings.audit, rng) for r in settings.ranges_m)
+    return pl.concat(_audit_range(study, range_m, count, rng) for range_m in ranges_m)
+
+
+def require_passed(audit: pl.DataFrame) -> str:
+    """A sentence on the audit; an error if any contact failed it."""
+    if audit.is_empty():
+        return "there is no contact to measure."
+    failed = audit.filter(~pl.col("ok")).sort("error_m")
+    if not failed.is_empty():
+        worst = failed.row(-1, named=True)
+        raise SpraytraceError(
+            f"{len(failed):,} of {len(audit):,} contacts failed the audit. That of {worst['a']} "
+            f"and {worst['b']} from t = {worst['t_start']} is off by {worst['error_m']:.3g} m. "
+            "The study's files were altered, or this is a fault in spraytrace."
+        )
+    errors_m = audit["error_m"].to_numpy()
+    return (
+        f"{len(audit):,} contacts were measured again from the raw fixes, and all agree. The "
+        f"median error is {np.median(errors_m):.1g} m, and the largest {errors_m.max():.2g} m."
+    )
 
 
 def _audit_range(
     study: Study, range_m: float, count: int, rng: np.random.Generator
 ) -> pl.DataFrame:
-    contacts = study.scan(contacts_stage(range_m), "contacts").drop("lat", "lon").collect()
+    contacts = study.scan(contacts_stage(range_m), "contacts").select(INTERVAL).collect()
     sample = contacts[np.sort(rng.choice(len(contacts), min(count, len(contacts)), replace=False))]
     involved = pl.col("node_id").is_in([*sample["a_id"], *sample["b_id"]])
     fixes, gaps = (study.scan(TRACE, t).filter(involved).collect() for t in ("fixes", "gaps"))
     gaps_of = gaps.partition_by("node_id", as_dict=True)
     tracks = {
-        key[0]: _Track(rows, gaps_of.get(key, gaps.clear()))
+        key[0]: _Track(rows, gaps_of.get(key, gaps.clear()), study.trace.axes)
         for key, rows in fixes.partition_by("node_id", as_dict=True).items()
     }
     names, rows = study.nodes["node"], []
@@ -123,7 +155,8 @@ def _measure(
             distances.append(None)
             worst_m, ok = float("inf"), False
             continue
-        distance_m = geodesic(here.position, there.position).meters
+        ends = here.position, there.position
+        distance_m = math.dist(*ends) if a.planar else geodesic(*ends).meters
         crosses = is_end and not (here.on_edge or there.on_edge)
         error_m = abs(distance_m - range_m) if crosses else max(0.0, distance_m - range_m)
         distances.append(distance_m)

@@ -23,4 +23,6 @@ compared AS (
 outermost AS (
     SELECT *, if(closes, t_end, lead(t_end) OVER ()) AS t_close FROM compared WHERE opens OR closes
 )
-SELECT range_m, a_id, b_id, t_start, t_close AS t_end, lat, lon FROM outermost WHERE opens
+SELECT range_m, a_id, b_id, t_start, t_close AS t_end, first_axis, second_axis
+FROM outermost
+WHERE opens

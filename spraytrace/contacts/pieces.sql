@@ -50,5 +50,7 @@ midpoints AS (
     FROM roots
     WHERE t_start < t_end
 )
-SELECT range_m, a_id, b_id, t_start, t_end, ecef_lat(x, y, z) AS lat, ecef_lon(x, y) AS lon
+SELECT
+    range_m, a_id, b_id, t_start, t_end,
+    first_axis(x, y, z) AS first_axis, second_axis(x, y) AS second_axis
 FROM midpoints

@@ -17,6 +17,7 @@ from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.engine import exact_paths
 from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
 from spraytrace.study.manifest import Recipe
+from spraytrace.study.trace import GEOGRAPHIC, PLANAR
 from spraytrace.units import TOUCH_S, format_exact, listed
 
 _REVISION = 1
@@ -95,7 +96,9 @@ def _plan_partitions(editor: Editor, ranges_m: tuple[float, ...]) -> list[Partit
     segments = exact_paths(study.files(TRACE, "segments"))
     spill = editor.scratch()
     return [
-        Partition(segments, since_s, until_s, ranges_m, spill / str(index))
+        Partition(
+            segments, since_s, until_s, ranges_m, study.trace.axes == PLANAR, spill / str(index)
+        )
         for index, (since_s, until_s) in enumerate(pairwise(edges))
     ]
 
@@ -104,6 +107,8 @@ def _draft_contacts(partitions: list[Partition], drafts: dict[float, Draft]) -> 
     """A file for each partition, and a last one for the contacts that reach an edge."""
 
     def store(contacts: pl.DataFrame, part: int) -> None:
+        first, second = PLANAR if partitions[0].planar else GEOGRAPHIC
+        contacts = contacts.rename({"first_axis": first, "second_axis": second})
         for range_m, draft in drafts.items():
             draft.write("contacts", contacts.filter(range_m=range_m), part)
 

@@ -6,10 +6,15 @@ import polars as pl
 
 from spraytrace.ingest.ledger import Ledger
 from spraytrace.parallel import map_threads
+from spraytrace.study.trace import GEOGRAPHIC, PLANAR
 
 _BATCH_ROWS = 400_000
 _LAST_TIME = 253_402_300_800  # The year 10000.
-_TEXT = pl.format("lat {}, lon {}, time {}", "lat", "lon", "t")
+_LARGEST_COORDINATE_M = 1e9
+
+
+def axes_of(fixes: pl.DataFrame) -> tuple[str, str]:
+    return PLANAR if "x" in fixes.columns else GEOGRAPHIC
 
 
 def clean_fixes(tracks: list[list[pl.DataFrame]], ledger: Ledger) -> list[pl.DataFrame]:
@@ -43,13 +48,27 @@ def _batches(
 
 def _plausible(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     lat, lon, t = pl.col("lat"), pl.col("lon"), pl.col("t")
-    for reason, faulty in (
-        ("position out of range", (lat.abs() > 90) | (lon.abs() > 180)),
-        ("position at 0,0", (lat == 0) & (lon == 0)),
-        ("time out of range", (t < 0) | (t >= _LAST_TIME)),
-    ):
-        rows = ledger.keep_unless(rows, faulty, reason, _TEXT)
+    if axes_of(rows) == PLANAR:
+        faults = {
+            "position out of range": pl.any_horizontal(
+                pl.col(PLANAR).abs() > _LARGEST_COORDINATE_M
+            ),
+            "time out of range": t.abs() >= _LAST_TIME,
+        }
+    else:
+        faults = {
+            "position out of range": (lat.abs() > 90) | (lon.abs() > 180),
+            "position at 0,0": (lat == 0) & (lon == 0),
+            "time out of range": (t < 0) | (t >= _LAST_TIME),
+        }
+    for reason, faulty in faults.items():
+        rows = ledger.keep_unless(rows, faulty, reason, _text(rows))
     return rows
+
+
+def _text(rows: pl.DataFrame) -> pl.Expr:
+    first, second = axes_of(rows)
+    return pl.format(f"{first} {{}}, {second} {{}}, time {{}}", first, second, "t")
 
 
 def _one_fix_at_a_time(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
@@ -58,8 +77,9 @@ def _one_fix_at_a_time(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
     again = pl.all_horizontal(pl.col(*moment) == pl.col(*moment).shift()).fill_null(False)
     if not rows.select(again.any()).item():
         return rows
-    rows = rows.sort(*moment, "lat", "lon", "occupied", "file", "line")
-    same_place = pl.all_horizontal(pl.col("lat", "lon") == pl.col("lat", "lon").shift())
-    rows = ledger.keep_unless(rows, again & same_place, "repeated", _TEXT)
+    axes = axes_of(rows)
+    rows = rows.sort(*moment, *axes, "occupied", "file", "line")
+    same_place = pl.all_horizontal(pl.col(axes) == pl.col(axes).shift())
+    rows = ledger.keep_unless(rows, again & same_place, "repeated", _text(rows))
     clash = again | again.shift(-1, fill_value=False)
-    return ledger.keep_unless(rows, clash, "in conflict at one time", _TEXT)
+    return ledger.keep_unless(rows, clash, "in conflict at one time", _text(rows))

@@ -7,8 +7,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from spraytrace.earth import to_ecef
+from spraytrace.ingest.cleaning import axes_of
 from spraytrace.ingest.settings import IngestSettings
-from spraytrace.study.trace import IMPOSSIBLE_SPEED_M_S
+from spraytrace.study.trace import IMPOSSIBLE_SPEED_M_S, PLANAR
 from spraytrace.units import DAY_S, TOUCH_S
 
 
@@ -25,8 +26,9 @@ class Legs:
 def classify_legs(fixes: pl.DataFrame, settings: IngestSettings) -> Legs:
     """``fixes`` holds whole nodes, sorted by node and time."""
     node_id, t = fixes["node_id"].to_numpy(), fixes["t"].to_numpy()
-    ecef = to_ecef(fixes["lat"].to_numpy(), fixes["lon"].to_numpy())
-    length_m = np.sqrt(sum(np.diff(axis, append=axis[-1]) ** 2 for axis in ecef))
+    first, second = (fixes[axis].to_numpy() for axis in axes_of(fixes))
+    metres = (first, second) if axes_of(fixes) == PLANAR else to_ecef(first, second)
+    length_m = np.sqrt(sum(np.diff(axis, append=axis[-1]) ** 2 for axis in metres))
     duration_s = np.diff(t, append=t[-1])
     is_leg = np.diff(node_id, append=-1) == 0
     # Unix times with a fraction are rounded by 0.1 µs, which must not turn 120 s into a gap.

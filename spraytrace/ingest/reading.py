@@ -29,6 +29,8 @@ class RawTrace:
 
     format: str = ""
     synthetic: bool = False
+    absolute: bool = True
+    """Whether the times of fixes are Unix seconds, rather than relative."""
     fixes: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
     link_events: list[pl.DataFrame] = field(default_factory=list)
 

@@ -1,5 +1,6 @@
 """Stores a trace of ready contacts: nodes and contacts."""
 
+from collections.abc import Collection
 from typing import Any
 
 import polars as pl
@@ -14,7 +15,7 @@ from spraytrace.study.draft import Draft
 from spraytrace.units import DAY_S, TOUCH_S, format_duration
 
 
-def store_ready_contacts(
+def store_link_events(
     events: pl.DataFrame, settings: IngestSettings, ledger: Ledger, draft: Draft
 ) -> dict[str, Any]:
     """Writes the tables, and returns the fields of ``Trace`` that describe them."""
@@ -24,7 +25,22 @@ def store_ready_contacts(
     with progress.task("Pairing link events"):
         intervals = pair_events(events, last_s, ledger)
     rejected = ledger.close(kept=2 * len(intervals))
-    names = select_nodes({*intervals["a"].unique(), *intervals["b"].unique()}, settings)
+    names = {*intervals["a"].unique(), *intervals["b"].unique()}
+    return store_intervals(intervals, names, last_s, settings, ledger, draft) | {
+        "rejected": rejected
+    }
+
+
+def store_intervals(
+    intervals: pl.DataFrame,
+    present: Collection[str],
+    last_s: float,
+    settings: IngestSettings,
+    ledger: Ledger,
+    draft: Draft,
+) -> dict[str, Any]:
+    """``intervals`` has ``a``, ``b``, ``t_start`` and ``t_end``, and may overlap."""
+    names = select_nodes(present, settings)
     wanted = intervals.filter(pl.col("a").is_in(names), pl.col("b").is_in(names))
     merged = _merge(wanted, names)
 
@@ -40,19 +56,19 @@ def store_ready_contacts(
     )
     if contacts.is_empty():
         raise SpraytraceError(
-            "No contact is left after --nodes, --from and --days. The events run from "
-            f"{format_duration(events['t'].to_numpy().min())} to {format_duration(last_s)}."
+            f"No contact is left after --nodes, --from and --days. The trace ends at "
+            f"{format_duration(last_s)}."
         )
     nowhere = pl.lit(None, pl.Float64)
     draft.write("contacts", contacts.with_columns(lat=nowhere, lon=nowhere))
     draft.write("nodes", _nodes(contacts, names))
     return {
-        "has_positions": False,
+        "axes": (),
         "origin": None,
         "end_s": min(last_s - origin, length_of(settings)),
         "nodes": len(names),
         "imported_contacts": len(contacts),
-        "rejected": rejected,
+        "rejected": {},
     }
 
 

@@ -7,8 +7,8 @@ from datetime import datetime
 import polars as pl
 
 from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.reading import read_sources
-from spraytrace.ingest.ready_contacts import store_ready_contacts
+from spraytrace.ingest.reading import RawTrace, read_sources
+from spraytrace.ingest.ready_contacts import store_link_events
 from spraytrace.ingest.settings import IngestSettings
 from spraytrace.ingest.sources import Source, find_sources, hash_sources
 from spraytrace.ingest.tracks import store_tracks
@@ -76,11 +76,14 @@ def run_ingest(editor: Editor, paths: Sequence[PathLike], settings: IngestSettin
 
 def draft_trace(sources: Sequence[Source], settings: IngestSettings, draft: Draft) -> None:
     ledger = Ledger()
-    raw = read_sources(sources, settings.format, ledger)
+    store_trace(read_sources(sources, settings.format, ledger), settings, ledger, draft)
+
+
+def store_trace(raw: RawTrace, settings: IngestSettings, ledger: Ledger, draft: Draft) -> None:
     if raw.link_events:
-        stored = store_ready_contacts(pl.concat(raw.link_events), settings, ledger, draft)
+        stored = store_link_events(pl.concat(raw.link_events), settings, ledger, draft)
     else:
-        stored = store_tracks(raw.fixes, settings, ledger, draft)
+        stored = store_tracks(raw.fixes, settings, ledger, draft, absolute=raw.absolute)
     draft.write("rejects", ledger.rejects)
     trace = Trace(
         format=raw.format,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from spraytrace import progress
 from spraytrace.errors import SpraytraceError, warn
-from spraytrace.ingest.cleaning import clean_fixes
+from spraytrace.ingest.cleaning import axes_of, clean_fixes
 from spraytrace.ingest.ledger import Ledger
 from spraytrace.ingest.legs import Legs, classify_legs
 from spraytrace.ingest.selection import OTHER_NODES, OTHER_TIMES, length_of, origin_of, select_nodes
@@ -23,17 +23,26 @@ _SUSPICIOUS_SILENCE_S = 365 * DAY_S
 
 
 def store_tracks(
-    tracks: dict[str, list[pl.DataFrame]], settings: IngestSettings, ledger: Ledger, draft: Draft
+    tracks: dict[str, list[pl.DataFrame]],
+    settings: IngestSettings,
+    ledger: Ledger,
+    draft: Draft,
+    *,
+    absolute: bool,
 ) -> dict[str, Any]:
-    """Writes the tables, and returns the fields of ``Trace`` that describe them."""
+    """Writes the tables, and returns the fields of ``Trace`` that describe them.
+
+    ``absolute`` says that times are Unix seconds, rather than relative.
+    """
     names = select_nodes(tracks, settings)
     unwanted = sum(len(rows) for name in tracks.keys() - set(names) for rows in tracks[name])
     ledger.leave_out({OTHER_NODES: unwanted})
     with progress.task("Cleaning fixes"):
         batches = clean_fixes([tracks[name] for name in names], ledger)
         rejected = ledger.close(kept=sum(map(len, batches)))
-        origin = _cut_to_window(batches, settings, ledger)
-        _check_strays(batches, origin, ledger)
+        origin = _cut_to_window(batches, settings, ledger, absolute)
+        if absolute:
+            _check_strays(batches, origin, ledger)
         names = _renumber(batches, names)
 
     def store_batch(part: int) -> Legs:
@@ -49,13 +58,14 @@ def store_tracks(
     gaps = pl.concat(batch.gaps for batch in legs)
     draft.write("nodes", nodes)
     draft.write("gaps", gaps)
-    columns = _join_columns(batches, ("node_id", "t", "lat", "lon"))
+    axes = axes_of(batches[0])
+    columns = _join_columns(batches, ("node_id", "t", *axes))
     starts = np.flatnonzero(np.concatenate([batch.starts_segment for batch in legs]))
     _store_segments(columns, starts, draft)
     _check_gap_limit(gaps, len(starts), settings)
     return {
-        "has_positions": True,
-        "origin": datetime.fromtimestamp(origin, UTC),
+        "axes": axes,
+        "origin": datetime.fromtimestamp(origin, UTC) if absolute else None,
         "end_s": float(columns["t"].max()),
         "nodes": len(nodes),
         "fixes": len(columns["t"]),
@@ -67,23 +77,27 @@ def store_tracks(
     }
 
 
-def _cut_to_window(batches: list[pl.DataFrame], settings: IngestSettings, ledger: Ledger) -> float:
+def _cut_to_window(
+    batches: list[pl.DataFrame], settings: IngestSettings, ledger: Ledger, absolute: bool
+) -> float:
     """Counts times from the origin, which it returns, and drops the fixes outside the window."""
     times = [batch["t"].to_numpy() for batch in batches if not batch.is_empty()]
     if not times:
         raise SpraytraceError("The logs hold no fixes.")
     first, last = min(t.min() for t in times), max(t.max() for t in times)
-    origin = origin_of(settings, float(first), absolute=True)
-    inside = pl.col("t").is_between(0, length_of(settings), closed="left")
+    origin = origin_of(settings, float(first) if absolute else 0.0, absolute=absolute)
+    earliest = -np.inf if settings.since is None else 0
+    inside = pl.col("t").is_between(earliest, length_of(settings), closed="left")
     for index, batch in enumerate(batches):
         shifted = batch.with_columns(pl.col("t") - origin)
         batches[index] = shifted.filter(inside)
         ledger.leave_out({OTHER_TIMES: len(batch) - len(batches[index])})
     batches[:] = [batch for batch in batches if not batch.is_empty()]
     if not batches or origin < first - _SUSPICIOUS_SILENCE_S:
+        show = _instant if absolute else format_duration
         raise SpraytraceError(
-            f"--from does not fit the logs, which run from {_instant(first)} to {_instant(last)}. "
-            "Give a date and time in that span."
+            f"--from and --days do not fit the logs, which run from {show(first)} to {show(last)}. "
+            "Give a time in that span."
         )
     return origin
 

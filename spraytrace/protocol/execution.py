@@ -1,60 +1,62 @@
 """Runs a plan's trials on all cores, and stores them."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 
 from spraytrace import progress
 from spraytrace.parallel import map_threads
-from spraytrace.protocol.links import LINKS, Link
-from spraytrace.protocol.network import Network, build_network
-from spraytrace.protocol.plan import Cohort, Plan
+from spraytrace.protocol.links import Link, link_model
+from spraytrace.protocol.network import build_network
+from spraytrace.protocol.plan import Plan
 from spraytrace.protocol.rule import Rule, make_rule
+from spraytrace.protocol.scenes import Scene, scenes
 from spraytrace.protocol.trials import allocate_trials
-from spraytrace.study.contact_table import among, load_contacts
 from spraytrace.study.draft import Draft
 from spraytrace.study.folder import Study
 
-_ROWS_PER_FILE = 1 << 19
+_TRIALS_PER_BATCH = 20_000
+_TRIALS_PER_FILE = 1 << 19
 
 
-@dataclass(frozen=True)
-class _Batch:
-    """All the pairs and starts of one cohort, at one range, budget and w."""
+class _Batch(NamedTuple):
+    """All the pairs and starts of one scene, at some of the allocations."""
 
-    range_m: float | None
-    index: int
-    cohort: Cohort
-    network: Network
-    budget: Fraction
-    w: int
+    scene: Scene
+    allocations: Sequence[tuple[Fraction, int]]
 
 
 def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> None:
     settings = plan.settings
-    link = LINKS[settings.link](settings)
+    link = link_model(settings)
     _warm_up(link)
-
-    def run(batch: _Batch) -> pl.DataFrame:
-        return _run_batch(batch, link, plan)
-
-    total = len(ranges_m) * len(plan.cohorts) * len(plan.allocations)
-    trials = total * len(settings.starts_s) * len(plan.cohorts[0].sources)
-    with progress.task(f"Replaying {trials:,} trials on the {settings.link} link", total) as advance:
-        pending: list[pl.DataFrame] = []
-        part = 0
-        for done, rows in enumerate(map_threads(run, _batches(study, plan, ranges_m, link)), 1):
+    each = len(settings.starts_s) * len(plan.cohorts[0].sources)
+    total = each * len(ranges_m) * len(plan.cohorts) * len(plan.allocations)
+    size = max(1, _TRIALS_PER_BATCH // each)
+    batches = (
+        _Batch(scene, plan.allocations[first : first + size])
+        for scene in scenes(study, plan, ranges_m)
+        for first in range(0, len(plan.allocations), size)
+    )
+    rates: list[dict[str, Any]] = []
+    pending: list[pl.DataFrame] = []
+    done = stored = part = 0
+    with progress.task(f"Replaying {total:,} trials on the {settings.link} link", total) as advance:
+        for rows, new_rates in map_threads(lambda batch: _run_batch(batch, link, plan), batches):
             pending.append(rows)
-            if done == total or len(pending) * len(rows) >= _ROWS_PER_FILE:
-                draft.write("trials", pl.concat(pending, rechunk=True), part)
-                pending, part = [], part + 1
-            advance(1)
+            rates += new_rates
+            done += len(rows)
+            if done == total or done - stored >= _TRIALS_PER_FILE:
+                draft.write("trials", pl.concat(pending).rechunk(), part)
+                pending, stored, part = [], done, part + 1
+            advance(len(rows))
     members = [{"cohort": i, "node_id": c.node_ids.tolist()} for i, c in enumerate(plan.cohorts)]
     draft.write("cohorts", pl.DataFrame(members).explode("node_id"))
-    draft.facts = {"trials": trials, "nodes": len(plan.cohorts[0].node_ids)}
+    draft.write("rates", pl.DataFrame(rates))
+    draft.facts = {"trials": total, "nodes": plan.nodes, "cohorts": len(plan.cohorts)}
 
 
 def _warm_up(link: Link) -> None:
@@ -65,41 +67,38 @@ def _warm_up(link: Link) -> None:
         link.run(build_network(contact, 2), Rule(1, 1, True), trials)
 
 
-def _batches(
-    study: Study, plan: Plan, ranges_m: list[float | None], link: Link
-) -> Iterator[_Batch]:
-    involved = np.unique(np.concatenate([cohort.node_ids for cohort in plan.cohorts]))
-    for range_m in ranges_m:
-        contacts = load_contacts(study, range_m, involved)
-        for index, cohort in enumerate(plan.cohorts):
-            network = link.network(among(contacts, cohort.node_ids), len(cohort.node_ids))
-            for budget, w in plan.allocations:
-                yield _Batch(range_m, index, cohort, network, budget, w)
+def _run_batch(batch: _Batch, link: Link, plan: Plan) -> tuple[pl.DataFrame, list[dict[str, Any]]]:
+    """The batch's rows of ``trials`` and, if it is its scene's first, those of ``rates``."""
+    settings, scene = plan.settings, batch.scene
+    cohort = plan.cohorts[scene.cohort]
+    network, meetings = scene.build(plan, link)
+    first_ticks = [link.first_tick(start_s) for start_s in settings.starts_s]
+    results = []
+    for budget, w in batch.allocations:
+        trials = allocate_trials(settings.seed, cohort.sources, cohort.collectors, first_ticks)
+        link.run(network, make_rule(budget, w, settings.tail), trials)
+        results.append(trials.outcomes)
 
-
-def _run_batch(batch: _Batch, link: Link, plan: Plan) -> pl.DataFrame:
-    settings, cohort = plan.settings, batch.cohort
-    starts_s, pairs = settings.starts_s, len(cohort.sources)
-    trials = allocate_trials(
-        settings.seed, cohort.sources, cohort.collectors, [link.clock(s) for s in starts_s]
+    outcomes = np.stack(results)  # By allocation, start and pair.
+    starts_s = np.array(settings.starts_s)[:, None]
+    delays = np.maximum(outcomes["recovered_at"] * link.tick_s - starts_s, 0)
+    columns = {
+        "budget": np.array([float(budget) for budget, _ in batch.allocations])[:, None, None],
+        "w": np.array([w for _, w in batch.allocations], np.int32)[:, None, None],
+        "recovery_start": starts_s,
+        "trial": np.arange(len(cohort.sources), dtype=np.int32),
+        "source_id": cohort.node_ids[cohort.sources],
+        "collector_id": cohort.node_ids[cohort.collectors],
+        "delay": np.where(np.isinf(delays), np.nan, delays),
+        "transmissions": outcomes["transmissions"],
+        "packets_sent": outcomes["packets_sent"],
+    }
+    flat = {name: np.broadcast_to(c, outcomes.shape).flatten() for name, c in columns.items()}
+    rows = pl.DataFrame(flat, nan_to_null=True).with_columns(
+        range_m=pl.lit(scene.range_m, pl.Float64), cohort=pl.lit(scene.cohort, pl.Int32)
     )
-    link.run(batch.network, make_rule(batch.budget, batch.w, settings.tail), trials)
-    outcomes = trials.outcomes
-    delays = np.concatenate(list(map(link.delays, outcomes["recovered_at"], starts_s)))
-    rows = pl.DataFrame(
-        {
-            "recovery_start": np.repeat(starts_s, pairs),
-            "trial": np.tile(np.arange(pairs, dtype=np.int32), len(starts_s)),
-            "source_id": np.tile(cohort.node_ids[cohort.sources], len(starts_s)),
-            "collector_id": np.tile(cohort.node_ids[cohort.collectors], len(starts_s)),
-            "delay": pl.Series(np.where(np.isinf(delays), np.nan, delays), nan_to_null=True),
-            "transmissions": outcomes["transmissions"].flatten(),
-            "packets_sent": outcomes["packets_sent"].flatten(),
-        }
-    )
-    return rows.with_columns(
-        range_m=pl.lit(batch.range_m, pl.Float64),
-        budget=float(batch.budget),
-        w=pl.lit(batch.w, pl.Int32),
-        cohort=pl.lit(batch.index, pl.Int32),
-    )
+    rates = [
+        {"range_m": scene.range_m, "cohort": scene.cohort, "recovery_start": s, **found._asdict()}
+        for s, found in zip(settings.starts_s, meetings, strict=True)
+    ]
+    return rows, rates if batch.allocations[0] == plan.allocations[0] else []

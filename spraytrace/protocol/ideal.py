@@ -54,7 +54,9 @@ def _run(
             view[source].held = rule.packets
             forget(seen)
             collector, t = trials.collectors[pair], trials.starts[start]
-            record(trials, start, pair, _collect(collector, t, network, rule, spray, view, seen), spray)
+            record(
+                trials, start, pair, _collect(collector, t, network, rule, spray, view, seen), spray
+            )
 
 
 @kernel

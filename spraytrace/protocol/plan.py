@@ -8,12 +8,13 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from spraytrace.analysis.rates import require_start
 from spraytrace.errors import SpraytraceError, did_you_mean, line_error, warn
 from spraytrace.protocol.pairs_file import read_pairs
 from spraytrace.protocol.settings import ReplaySettings
-from spraytrace.study.folder import Study
+from spraytrace.study.folder import TRACE, Study
 from spraytrace.text import read_file
-from spraytrace.units import counted, format_duration, format_exact
+from spraytrace.units import counted
 
 MAX_PAIRS = 10_000_000
 """Over all cohorts, for one setting."""
@@ -32,22 +33,33 @@ class Cohort:
 
 
 @dataclass(frozen=True)
+class Worlds:
+    """Each cohort is a fresh random waypoint world. World 0 at the study's speed is its trace."""
+
+    speed_m_s: tuple[float, ...]
+    seed: int
+
+
+@dataclass(frozen=True)
 class Plan:
     settings: ReplaySettings
+    end_s: float
+    worlds: Worlds | None
     cohorts: list[Cohort]
     allocations: list[tuple[Fraction, int]]
     """Each budget with each of its w."""
     inputs: dict[str, str]
     """The hash of the pairs file, if there is one."""
 
+    @property
+    def nodes(self) -> int:
+        """The size of each cohort."""
+        return len(self.cohorts[0].node_ids)
+
 
 def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
-    end_s = study.trace.end_s
-    if settings.starts_s[-1] >= end_s:
-        raise SpraytraceError(
-            f"--start: {format_duration(settings.starts_s[-1])} is at or past the end of the trace, "
-            f"which lasts {format_duration(end_s)} ({format_exact(end_s)} s). Give an earlier one."
-        )
+    require_start(study, settings.starts_s[-1])
+    end_s, worlds = study.trace.end_s, _worlds(study, settings)
     eligible = _eligible(study, settings)
     size = settings.cohort_size or len(eligible)
     allocations = _allocations(settings, size)
@@ -55,16 +67,16 @@ def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
         data = read_file(settings.pairs)
         cohort = _listed_cohort(study, eligible, data, str(settings.pairs))
         inputs = {settings.pairs.name: hashlib.sha256(data).hexdigest()}
-        return Plan(settings, [cohort], allocations, inputs)
+        return Plan(settings, end_s, worlds, [cohort] * (settings.worlds or 1), allocations, inputs)
 
     _check_size(settings, size, len(allocations))
     cohorts = []
-    for index in range(settings.cohorts):
+    for index in range(settings.worlds or settings.cohorts):
         rng = np.random.default_rng([settings.seed, _COHORT_STREAM, index])
         node_ids = np.sort(rng.choice(eligible, size, replace=False))
         rng = np.random.default_rng([settings.seed, _PAIR_STREAM, index])
         cohorts.append(Cohort(node_ids, *draw_pairs(size, settings.trials, rng)))
-    return Plan(settings, cohorts, allocations, {})
+    return Plan(settings, end_s, worlds, cohorts, allocations, {})
 
 
 def draw_pairs(
@@ -78,6 +90,15 @@ def draw_pairs(
     )
     sources, others = np.divmod(codes, nodes - 1)
     return sources, others + (others >= sources)
+
+
+def _worlds(study: Study, settings: ReplaySettings) -> Worlds | None:
+    if not settings.worlds:
+        return None
+    model = study.manifest.stages[TRACE].recipe.parameters
+    if model.get("model") != "waypoint":
+        raise SpraytraceError("--worlds needs a study that `spraytrace simulate waypoint` made.")
+    return Worlds(settings.speed_m_s or tuple(model["speed_m_s"]), model["seed"])
 
 
 def _eligible(study: Study, settings: ReplaySettings) -> NDArray[np.int32]:
@@ -116,7 +137,7 @@ def _allocations(settings: ReplaySettings, nodes: int) -> list[tuple[Fraction, i
 
 def _check_size(settings: ReplaySettings, nodes: int, allocations: int) -> None:
     possible = nodes * (nodes - 1)
-    pairs = (settings.trials or possible) * settings.cohorts
+    pairs = (settings.trials or possible) * (settings.worlds or settings.cohorts)
     trials = pairs * allocations * len(settings.starts_s)
     if pairs > MAX_PAIRS or trials > MAX_TRIALS:
         raise SpraytraceError(

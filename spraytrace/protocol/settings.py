@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from spraytrace.mobility.settings import Speed
 from spraytrace.settings import Exact, Positive, Seconds, Seed, Settings, Several, Whole
 
 DEFAULT_TRIALS = 500
@@ -36,6 +37,8 @@ class ReplaySettings(Settings):
     cohort_size: Annotated[Whole, Field(ge=2)] | None = Field(None, alias="cohort")
     cohorts: Count = 1
     min_active_days: Whole = Field(0, ge=0)
+    worlds: Count | None = None
+    speed_m_s: Speed | None = Field(None, alias="speed")
 
     @field_validator("name")
     @classmethod
@@ -67,6 +70,13 @@ class ReplaySettings(Settings):
             raise ValueError(
                 "A random --cohort may lack the nodes of --pairs. Leave out one of them, or "
                 "choose the nodes with `ingest --nodes`."
+            )
+        if self.speed_m_s and not self.worlds:
+            raise ValueError("--speed is the speed in fresh worlds. Add --worlds.")
+        if self.worlds and (self.link != "slotted" or self.step_s != 1 or self.cohort_size):
+            raise ValueError(
+                "--worlds walks whole networks in steps of 1 s. "
+                "Give --link slotted --step 1, and no --cohort."
             )
         return self
 

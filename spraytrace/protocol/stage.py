@@ -10,7 +10,7 @@ from spraytrace.protocol.execution import draft_replay
 from spraytrace.protocol.plan import Plan, plan_replay
 from spraytrace.protocol.settings import ReplaySettings
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import PathLike, contacts_stage, replay_stage
+from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage, replay_stage
 from spraytrace.study.manifest import Recipe
 from spraytrace.units import Duration
 
@@ -36,6 +36,8 @@ def replay(
     cohort: int | None = None,
     cohorts: int = 1,
     min_active_days: int = 0,
+    worlds: int | None = None,
+    speed: str | Sequence[float] | None = None,
 ) -> pl.DataFrame:
     """Replays coded spray-and-wait on a study's contacts, and stores every trial.
 
@@ -55,6 +57,8 @@ def replay(
         cohort: Form the network from this many random nodes, rather than from all.
         cohorts: How many such networks to draw.
         min_active_days: Use only nodes that are active on this many days.
+        worlds: For a waypoint study: run on this many fresh worlds, each as a cohort.
+        speed: The least and the most distance per step in those worlds, if not the study's.
 
     Returns:
         What :func:`estimate_delays` gives for this replay.
@@ -62,21 +66,28 @@ def replay(
     given = locals()  # The arguments are named as the settings are, but for these two.
     settings = ReplaySettings.parse({**given, "study": None, "range_m": None, "range": range_m})
     with edit_study(study) as editor:
-        editor.study.require_ranges(settings.ranges_m)
+        _ranges(editor.study, settings)
         run_replay(editor, plan_replay(editor.study, settings))
     return estimate_delays(study, name=settings.name)
 
 
 def run_replay(editor: Editor, plan: Plan) -> None:
     study, name = editor.study, replay_stage(plan.settings.name)
-    ranges_m = study.require_ranges(plan.settings.ranges_m)
+    ranges_m = _ranges(study, plan.settings)
     recipe = Recipe(
         kind="replay",
         revision=_REVISION,
         parameters=plan.settings.recorded() | {"ranges_m": ranges_m},
         inputs=plan.inputs,
-        upstream=study.keys([contacts_stage(range_m) for range_m in ranges_m]),
+        upstream=study.keys([TRACE] if plan.worlds else list(map(contacts_stage, ranges_m))),
     )
     if not editor.has(name, recipe):
         with editor.stage(name, recipe) as draft:
             draft_replay(study, plan, ranges_m, draft)
+
+
+def _ranges(study: Study, settings: ReplaySettings) -> list[float | None]:
+    """Fresh worlds find their own links, at any range."""
+    if settings.worlds and settings.ranges_m:
+        return list(settings.ranges_m)
+    return study.require_ranges(settings.ranges_m)

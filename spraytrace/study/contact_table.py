@@ -6,12 +6,14 @@ from numpy.typing import NDArray
 
 from spraytrace.study.folder import Study, contacts_stage
 
+INTERVAL = ("a_id", "b_id", "t_start", "t_end")
+
 _SLOT_TOLERANCE = 1e-9  # So that 0.3 s is on a slot of 0.1 s, whatever the rounding.
 
 
 def load_contacts(study: Study, range_m: float | None, node_ids: NDArray[np.int32]) -> pl.DataFrame:
     """``a_id``, ``b_id``, ``t_start`` and ``t_end`` of the contacts among some nodes."""
-    contacts = study.scan(contacts_stage(range_m), "contacts").drop("lat", "lon")
+    contacts = study.scan(contacts_stage(range_m), "contacts").select(INTERVAL)
     if len(node_ids) < study.trace.nodes:
         contacts = contacts.filter(pl.col(end).is_in(node_ids.tolist()) for end in ("a_id", "b_id"))
     return contacts.collect()

@@ -17,6 +17,7 @@ from spraytrace.units import format_exact, listed
 PathLike = str | os.PathLike[str]
 
 TRACE = "trace"
+EXPERIMENT = "experiment"
 REPORT = "report"
 
 
@@ -49,6 +50,11 @@ class Study:
 
     @cached_property
     def trace(self) -> Trace:
+        if TRACE not in self.manifest.stages:
+            raise SpraytraceError(
+                f"{self.path} holds no trace. "
+                f"Run: spraytrace ingest SOURCE -o {shlex.quote(str(self.path))}"
+            )
         return trace_from_facts(self.manifest.stages[TRACE].facts)
 
     @cached_property

@@ -22,7 +22,7 @@ class Recipe(_Record):
     """All that decides a stage's rows."""
 
     kind: str
-    """``trace``, ``contacts``, ``replay`` or ``report``."""
+    """``trace``, ``contacts``, ``replay``, ``experiment`` or ``report``."""
     revision: int
     """Rises when a change to the stage's code changes its rows, so that it runs again."""
     parameters: dict[str, Any]

@@ -4,6 +4,8 @@ Times are seconds from the study's origin. A node's id is the rank of its name i
 order, so ``a_id < b_id`` exactly when ``a < b``.
 """
 
+import re
+
 import pyarrow as pa
 
 _ID, _COUNT, _REAL, _TEXT = pa.int32(), pa.int64(), pa.float64(), pa.string()
@@ -37,7 +39,23 @@ SCHEMAS: dict[str, pa.Schema] = {
     "gaps": _schema(node_id=_ID, t_start=_REAL, t_end=_REAL, reason=_TEXT),
     "rejects": _schema(file=_TEXT, line=_COUNT, reason=_TEXT, text=_TEXT),
     "contacts": _schema(
-        a_id=_ID, b_id=_ID, t_start=_REAL, t_end=_REAL, lat=_REAL, lon=_REAL, nullable=("lat", "lon")
+        a_id=_ID,
+        b_id=_ID,
+        t_start=_REAL,
+        t_end=_REAL,
+        lat=_REAL,
+        lon=_REAL,
+        nullable=("lat", "lon"),
+    ),
+    "rates": _schema(
+        range_m=_REAL,
+        recovery_start=_REAL,
+        cohort=_ID,
+        pairs=_COUNT,
+        pairs_met=_COUNT,
+        wait_seconds=_REAL,
+        contacts=_COUNT,
+        nullable=("range_m",),
     ),
     "cohorts": _schema(cohort=_ID, node_id=_ID),
     "trials": _schema(
@@ -57,7 +75,13 @@ SCHEMAS: dict[str, pa.Schema] = {
 }
 
 
+def _planar(schema: pa.Schema) -> pa.Schema:
+    """A planar trace has x and y, in metres, where a geographic one has lat and lon."""
+    return pa.schema(f.with_name(re.sub("^lon", "y", re.sub("^lat", "x", f.name))) for f in schema)
+
+
 def conform(table: str, rows: pa.Table) -> pa.Table:
     """``rows`` in the declared schema. A missing column or a stray null raises."""
-    schema = SCHEMAS[table]
+    planar = not {"x", "x_start"}.isdisjoint(rows.schema.names)
+    schema = _planar(SCHEMAS[table]) if planar else SCHEMAS[table]
     return rows.select(schema.names).cast(schema)

@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 IMPOSSIBLE_SPEED_M_S = 60.0
+GEOGRAPHIC, PLANAR = ("lat", "lon"), ("x", "y")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,8 +18,8 @@ class Trace:
     format: str
     synthetic: bool
     """Whether the logs were generated rather than recorded."""
-    has_positions: bool
-    """False for a trace of ready contacts."""
+    axes: tuple[str, ...]
+    """``("lat", "lon")``, ``("x", "y")`` for a plane in metres, or none for ready contacts."""
     origin: datetime | None
     """The instant that is time 0, or None where the source's times are relative."""
     end_s: float
@@ -38,6 +39,10 @@ class Trace:
     """Sound rows that were not wanted, by reason."""
     skipped_files: Mapping[str, str]
     """Files that hold no trace, with the reason."""
+
+    @property
+    def has_positions(self) -> bool:
+        return bool(self.axes)
 
 
 _ADAPTER = TypeAdapter(Trace)

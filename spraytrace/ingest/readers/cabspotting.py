@@ -1,7 +1,7 @@
 """CRAWDAD's cabspotting logs: a file ``new_<cab>.txt`` per cab, with lines in any order.
 
-    37.70001 -122.40002 0 1211020000
-    latitude longitude  occupied (0 or 1), Unix time
+37.70001 -122.40002 0 1211020000
+latitude longitude  occupied (0 or 1), Unix time
 """
 
 import re

@@ -1,7 +1,7 @@
 """Event files of the ONE simulator, of which only the link events are kept.
 
-    12.50 CONN p3 p7 up [interface]
-    time       nodes up or down
+12.50 CONN p3 p7 up [interface]
+time       nodes up or down
 """
 
 import re

@@ -1,0 +1,107 @@
+"""The Poisson model's contact rate λ, fitted to a trace.
+
+Real contacts come in bursts, so contacts ÷ time overstates how soon a given node is met. What
+recovery depends on is the wait for the *first* meeting, and λ is fitted to that.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+from pydantic import Field
+
+from spraytrace.analysis.bootstrap import Floats
+from spraytrace.errors import SpraytraceError
+from spraytrace.settings import Positive, Seconds, Settings, Several
+from spraytrace.study.contact_table import load_contacts
+from spraytrace.study.folder import PathLike, Study
+from spraytrace.units import Duration, format_duration
+
+
+class Meetings(NamedTuple):
+    """All that the fit needs. The fields of several cohorts add up."""
+
+    pairs: int
+    pairs_met: int
+    wait_seconds: float
+    """Summed over pairs. One that never meets counts the whole horizon."""
+    contacts: int
+
+    @property
+    def fitted_rate(self) -> float:
+        """The maximum-likelihood rate of exponential waits with censoring."""
+        return self.pairs_met / self.wait_seconds if self.wait_seconds else float("inf")
+
+    def counted_rate(self, horizon_s: float) -> float:
+        return self.contacts / (self.pairs * horizon_s)
+
+
+class _FitSettings(Settings):
+    ranges_m: Several[Positive] | None = Field(None, alias="range")
+    starts_s: Several[Seconds] = Field(alias="start")
+
+
+def first_waits(contacts: pl.DataFrame, start_s: float) -> Floats:
+    """The wait from the start to each pair's first meeting, for the pairs that meet."""
+    first = contacts.filter(pl.col("t_end") >= start_s).group_by("a_id", "b_id").min()
+    return np.sort(np.maximum(first["t_start"].to_numpy() - start_s, 0))
+
+
+def count_meetings(contacts: pl.DataFrame, nodes: int, start_s: float, end_s: float) -> Meetings:
+    waits, pairs = first_waits(contacts, start_s), nodes * (nodes - 1) // 2
+    wait_s = float(waits.sum()) + (pairs - len(waits)) * (end_s - start_s)
+    return Meetings(pairs, len(waits), wait_s, int((contacts["t_end"] >= start_s).sum()))
+
+
+def require_start(study: Study, start_s: float) -> None:
+    end_s = study.trace.end_s
+    if not 0 <= start_s < end_s:
+        where = "before the origin" if start_s < 0 else "at or past the end"
+        raise SpraytraceError(
+            f"--start: {format_duration(start_s)} is {where} of the trace, which lasts "
+            f"{format_duration(end_s)} ({end_s:,.0f} s). Give a start within it."
+        )
+
+
+def fit_rates(
+    study: PathLike,
+    *,
+    range_m: str | float | Sequence[float] | None = None,
+    start: Duration | Sequence[Duration] = 0,
+) -> pl.DataFrame:
+    """Fits λ, per second, to the contacts among all of a study's nodes.
+
+    Returns:
+        A row per ``range_m`` and ``recovery_start``: ``pairs``, ``pairs_met``, the ``fitted_rate``
+        from the waits to first meetings, its 95% interval under the Poisson model
+        (``fitted_rate_low``, ``fitted_rate_high``), and the ``counted_rate``, contacts ÷ time.
+    """
+    from scipy.special import gammaincinv
+
+    settings = _FitSettings.parse({"range": range_m, "start": start})
+    opened, rows = Study.open(study), []
+    nodes, end_s = opened.trace.nodes, opened.trace.end_s
+    if nodes < 2:
+        raise SpraytraceError(f"A contact rate needs 2 nodes, and {opened.path} has 1.")
+    for each_m in opened.require_ranges(settings.ranges_m):
+        contacts = load_contacts(opened, each_m, np.arange(nodes, dtype=np.int32))
+        for start_s in settings.starts_s:
+            require_start(opened, start_s)
+            found = count_meetings(contacts, nodes, start_s, end_s)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                counts = np.nan_to_num(gammaincinv(found.pairs_met + np.arange(2), [0.025, 0.975]))
+                low, high = counts / found.wait_seconds
+            rows.append(
+                {
+                    "range_m": each_m,
+                    "recovery_start": start_s,
+                    "pairs": found.pairs,
+                    "pairs_met": found.pairs_met,
+                    "fitted_rate": found.fitted_rate,
+                    "fitted_rate_low": float(low),
+                    "fitted_rate_high": float(high),
+                    "counted_rate": found.counted_rate(end_s - start_s),
+                }
+            )
+    return pl.DataFrame(rows, schema_overrides={"range_m": pl.Float64})

@@ -1,0 +1,1 @@
+"""Generated traces: a synthetic cab fleet, the paper's random waypoint, and Poisson contacts."""

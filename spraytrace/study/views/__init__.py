@@ -1,0 +1,122 @@
+"""SQL over a study. Stale results are left out of every view."""
+
+import re
+from collections.abc import Iterable
+
+import duckdb
+import polars as pl
+
+from spraytrace.errors import SpraytraceError, did_you_mean, warn
+from spraytrace.study.engine import exact_paths, load_sql, open_engine
+from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
+from spraytrace.study.trace import PLANAR
+from spraytrace.units import listed
+
+VIEWS = {
+    "trace": ("nodes", "rejects"),
+    "positions": ("fixes", "segments", "gaps"),
+    "contacts": ("contacts", "pair_stats", "intercontact_times"),
+    "replay": ("trials", "summary", "cohorts", "rates"),
+}
+
+
+def connect(study: PathLike) -> duckdb.DuckDBPyConnection:
+    """An in-memory DuckDB connection with the study's views and ``position_at(t)``."""
+    opened = Study.open(study)
+    stale = [*opened.stages("contacts", stale=True), *opened.stages("replay", stale=True)]
+    engine = open_views(opened)
+    if stale and opened.ranges():
+        warn(f"The views leave out {listed(stale)}: the trace has changed since they were made.")
+    return engine
+
+
+def query(study: PathLike, sql: str) -> pl.DataFrame:
+    """The result of a query over the study's views."""
+    with connect(study) as engine:
+        return run_query(Study.open(study), engine, sql)
+
+
+def run_query(study: Study, engine: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
+    try:
+        result = engine.sql(sql)
+        return pl.DataFrame() if result is None else pl.DataFrame(result.pl())
+    except duckdb.Error as error:
+        raise explain_failure(study, error) from None
+
+
+def explain_failure(study: Study, error: duckdb.Error) -> SpraytraceError:
+    """Where a view is missing, says which stage makes it. Otherwise DuckDB says it best."""
+    missing = re.search(r'Table (?:Function )?with name "?(\w+)"? does not exist', str(error))
+    if not missing:
+        return SpraytraceError(str(error).strip())
+    name, present = missing[1].lower(), view_names(study)
+    if name in (*VIEWS["positions"], "position_at"):
+        return SpraytraceError(f"There is no {name}: {study.path} holds contacts, not positions.")
+    for kind in ("contacts", "replay"):
+        if name in VIEWS[kind]:
+            return SpraytraceError(study.why_absent(kind))
+    return SpraytraceError(
+        f"There is no view {name!r}.{did_you_mean(name, present)} "
+        f"The views are {listed(present, 20)}."
+    )
+
+
+def view_names(study: Study) -> list[str]:
+    return [name for group in _groups(study) for name in VIEWS[group]]
+
+
+def open_views(study: Study) -> duckdb.DuckDBPyConnection:
+    trace, groups = study.trace, _groups(study)
+    engine = open_engine()
+    origin = trace.origin.replace(tzinfo=None).isoformat() if trace.origin else None
+    engine.execute(
+        "SET TimeZone = 'UTC'; CREATE SCHEMA stored;"
+        f"CREATE MACRO trace_end() AS {_literal(trace.end_s)}::DOUBLE;"
+        f"CREATE MACRO utc(t) AS {_literal(origin)}::TIMESTAMP + to_microseconds((t * 1e6)::BIGINT)"
+    )
+    for table in study.manifest.stages[TRACE].files.keys() - {"contacts"}:
+        _store(engine, study, table, [(TRACE, "")])
+    if "contacts" in groups:
+        ranges = [(contacts_stage(r), f"{_literal(r)}::DOUBLE AS range_m,") for r in study.ranges()]
+        _store(engine, study, "contacts", ranges)
+    if "replay" in groups:
+        replays = [
+            (name, f"{_literal(p['name'])} AS replay, {_literal(p['link'])} AS link,")
+            for name, stage in sorted(study.stages("replay").items())
+            for p in [stage.recipe.parameters]
+        ]
+        for table in ("trials", "cohorts", "rates"):
+            _store(engine, study, table, replays)
+    if trace.has_positions:
+        groups.append("planar" if trace.axes == PLANAR else "geographic")
+    for group in groups:
+        engine.execute(load_sql(__name__, group))
+    return engine
+
+
+def _groups(study: Study) -> list[str]:
+    present = {
+        "trace": True,
+        "positions": study.trace.has_positions,
+        "contacts": study.ranges(),
+        "replay": study.stages("replay"),
+    }
+    return [group for group, there in present.items() if there]
+
+
+def _store(
+    engine: duckdb.DuckDBPyConnection, study: Study, table: str, stages: Iterable[tuple[str, str]]
+) -> None:
+    """A view of a table's files in some stages, each stage with constant columns of its own."""
+    parts = []
+    for stage, constants in stages:
+        files = ", ".join(map(_literal, exact_paths(study.files(stage, table))))
+        parts.append(
+            f"SELECT {constants} * FROM read_parquet([{files}], hive_partitioning = false)"
+        )
+    engine.execute(f"CREATE VIEW stored.{table} AS {' UNION ALL '.join(parts)}")
+
+
+def _literal(value: str | float | None) -> str:
+    """Views cannot have bound parameters. Text is quoted; so are numbers, to keep every digit."""
+    return "NULL" if value is None else "'" + str(value).replace("'", "''") + "'"

@@ -1,1 +1,75 @@
+"""From GPS logs to exact contacts, coded spray-and-wait replays and reports.
+
+The names in ``__all__``, and those of ``spraytrace.theory``, are the public interface. They load
+on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from spraytrace.errors import SpraytraceError, SpraytraceWarning
+
 __version__ = "0.1.0"
+
+_HOMES = {
+    "Description": "study.description",
+    "Trace": "study.trace",
+    "audit_contacts": "contacts.audit",
+    "connect": "study.views",
+    "derive_contacts": "contacts.stage",
+    "describe": "study.description",
+    "estimate_delays": "analysis.delays",
+    "fit_rates": "analysis.rates",
+    "ingest_trace": "ingest.stage",
+    "query": "study.views",
+    "replay": "protocol.stage",
+    "run_experiment": "experiment.run",
+    "simulate": "ingest.simulated",
+    "write_report": "report.stage",
+}
+
+__all__ = [
+    "Description",
+    "SpraytraceError",
+    "SpraytraceWarning",
+    "Trace",
+    "audit_contacts",
+    "connect",
+    "derive_contacts",
+    "describe",
+    "estimate_delays",
+    "fit_rates",
+    "ingest_trace",
+    "query",
+    "replay",
+    "run_experiment",
+    "simulate",
+    "theory",
+    "write_report",
+]
+
+if TYPE_CHECKING:
+    from spraytrace import theory
+    from spraytrace.analysis.delays import estimate_delays
+    from spraytrace.analysis.rates import fit_rates
+    from spraytrace.contacts.audit import audit_contacts
+    from spraytrace.contacts.stage import derive_contacts
+    from spraytrace.experiment.run import run_experiment
+    from spraytrace.ingest.simulated import simulate
+    from spraytrace.ingest.stage import ingest_trace
+    from spraytrace.protocol.stage import replay
+    from spraytrace.report.stage import write_report
+    from spraytrace.study.description import Description, describe
+    from spraytrace.study.trace import Trace
+    from spraytrace.study.views import connect, query
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "theory":
+            return import_module("spraytrace.theory")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'spraytrace' has no attribute {name!r}")
+        return getattr(import_module(f"spraytrace.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,3 @@
+from spraytrace.cli import main
+
+main()

@@ -1,0 +1,24 @@
+"""Arguments and options that several commands share.
+
+Values stay text here. The functions behind the commands parse them, for every caller alike.
+"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+def flag(name: str, help: str) -> Any:
+    return typer.Option(name, help=help)
+
+
+Study = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's folder.")]
+Output = Annotated[Path, option("STUDY", "The study's folder, made if need be.", "-o", "--output")]
+Ranges = Annotated[str | None, option("M,...", "Which ranges. [default: all]", "--range")]
+Seed = Annotated[int, option("S", "The same seed gives the same rows.")]
+Json = Annotated[bool, flag("--json", "Print JSON.")]

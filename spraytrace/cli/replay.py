@@ -1,0 +1,53 @@
+"""The replay command."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import spraytrace
+from spraytrace.cli.options import Ranges, Seed, Study, option
+from spraytrace.cli.terminal import say, say_table
+from spraytrace.units import format_duration, format_exact, format_interval
+
+
+def replay(
+    study: Study,
+    budget: Annotated[str, option("T,...", "Total storage in objects, as in 5,10 or 7/3.")],
+    w: Annotated[str, option("W,...|all", "Packets that recover it; all is 1 to n/T.")] = "all",
+    start: Annotated[str, option("D,...", "When recovery starts, as in 0,9d.")] = "0",
+    trials: Annotated[str | None, option("N|all", "Pairs per cohort. [default: 500]")] = None,
+    pairs: Annotated[Path | None, option("CSV", "A file of source,collector pairs.")] = None,
+    range_m: Ranges = None,
+    link: Annotated[str, option("ideal|slotted", "The link model.")] = "ideal",
+    step: Annotated[str | None, option("D", "The slotted link's step. [default: 60s]")] = None,
+    tail: Annotated[str, option("direct|halve", "What a node with ≤ w packets gives.")] = "direct",
+    seed: Seed = 0,
+    name: Annotated[str, option("TEXT", "Replaces the replay of this name.")] = "default",
+    cohort: Annotated[int | None, option("N", "Form the network from N random nodes.")] = None,
+    cohorts: Annotated[int, option("K", "How many cohorts to draw.")] = 1,
+    min_active_days: Annotated[int, option("N", "Use only nodes active on N days.")] = 0,
+    worlds: Annotated[int | None, option("K", "Waypoint study: walk K fresh worlds.")] = None,
+    speed: Annotated[str | None, option("LO,HI", "The speed in those worlds.")] = None,
+) -> None:
+    """Replay coded spray-and-wait on the contacts."""
+    estimates = spraytrace.replay(**locals())
+    settings = estimates.partition_by("range_m", "budget", "recovery_start", as_dict=True)
+    for (range_, total, start_s), rows in settings.items():
+        where = "" if range_ is None else f", {format_exact(range_)} m"
+        say(f"T = {total:g}{where}, from {format_duration(start_s)}, {rows['trials'][0]:,} trials")
+        header = ("w", "Mean", "Median", "d(0.99)", "Censored", "Transmissions")
+        say_table(header, map(_cells, rows.iter_rows(named=True)))
+        say()
+    covered = "worlds" if worlds else "cohorts and pairs" if cohorts > 1 else "pairs only"
+    say(f"In brackets: 95% intervals for the choice of {covered}.")
+    if estimates["censored"].sum():
+        say("A mean marked * is restricted to the horizon shown, as some trials never recover.")
+
+
+def _cells(row: dict[str, Any]) -> tuple[str, ...]:
+    mean, median, tail = (
+        format_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
+        for name in ("mean", "d50", "d99")
+    )
+    if row["censored"]:
+        mean += f" *{format_duration(row['horizon'])}"
+    return str(row["w"]), mean, median, tail, f"{row['censored']:,}", f"{row['transmissions']:.1f}"

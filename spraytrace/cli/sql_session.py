@@ -1,0 +1,128 @@
+"""Runs a user's queries, one or many, and writes their results."""
+
+import io
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import redirect_stdout, suppress
+from pathlib import Path
+from typing import Self
+
+import duckdb
+
+from spraytrace.cli.terminal import note, plain, say, say_facts
+from spraytrace.errors import SpraytraceError
+from spraytrace.study.folder import Study
+from spraytrace.study.views import connect, explain_failure, view_names
+
+_ROWS_ON_SCREEN, _ROWS_OFF_SCREEN = 60, 10_000
+_COPY_OPTIONS = {"csv": "FORMAT csv", "json": "FORMAT json, ARRAY", "parquet": "FORMAT parquet"}
+
+
+class SqlSession:
+    def __init__(self, study: Path, format: str | None, output: Path | None) -> None:
+        if output and not format:
+            suffix = output.suffix.lower().lstrip(".")
+            format = suffix if suffix in _COPY_OPTIONS else "csv"
+        self._study, self._format, self._output = Study.open(study), format or "table", output
+        self._engine = connect(study)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._engine.close()
+
+    def run(self, query: str) -> None:
+        try:
+            result = self._engine.sql(query)
+            if result is not None:
+                self._write(result)
+        except duckdb.Error as error:
+            raise explain_failure(self._study, error) from None
+
+    def prompt(self) -> None:
+        """On a terminal an error only ends its statement. In a script it ends the run."""
+        if self._output:
+            raise SpraytraceError("-o needs a query, whose result goes into the file.")
+        interactive = sys.stdin.isatty()
+        with redirect_stdout(sys.stdout if self._format == "table" else sys.stderr):
+            self._list_views()
+        if interactive:
+            with suppress(ImportError):
+                import readline  # noqa: F401 (gives input() editing and history)
+            say("\nEnd a query with a semicolon. .views lists the views, and .quit leaves.")
+        for statement in self._statements(interactive):
+            try:
+                self.run(statement)
+            except (SpraytraceError, KeyboardInterrupt) as error:
+                if not interactive:
+                    raise
+                note(f"Error: {error}" if str(error) else "Interrupted.")
+
+    def _statements(self, interactive: bool) -> Iterator[str]:
+        text = ""
+        while True:
+            try:
+                line = input(("...> " if text else "sql> ") if interactive else "")
+            except KeyboardInterrupt:
+                if not interactive:
+                    raise
+                text = ""
+                say()
+                continue
+            except EOFError:
+                yield from filter(str.strip, [text])
+                return
+            command = "" if text else line.strip().rstrip(";").lower()
+            if command in (".quit", ".exit", "quit", "exit", "\\q"):
+                return
+            if command in (".views", ".tables", ".help", "help"):
+                self._list_views()
+            elif (text := (text + line + "\n").lstrip()) and _is_complete(text):
+                yield text
+                text = ""
+
+    def _list_views(self) -> None:
+        views = [(v, ", ".join(self._engine.table(v).columns)) for v in view_names(self._study)]
+        if self._study.trace.has_positions:
+            views.append(("position_at(t)", ", ".join(("node", *self._study.trace.axes))))
+        say_facts(views)
+
+    def _write(self, result: duckdb.DuckDBPyRelation) -> None:
+        """By way of a temporary file, so that a query that fails halfway leaves nothing behind."""
+        try:
+            with tempfile.TemporaryDirectory(dir=self._output and self._output.parent) as folder:
+                file = Path(folder, "result")
+                if self._format == "table":
+                    file.write_text(self._drawn(result), encoding="utf-8")
+                else:
+                    result.create_view("spraytrace_result")
+                    copy = f"COPY spraytrace_result TO $1 ({_COPY_OPTIONS[self._format]})"
+                    self._engine.execute(copy, [str(file.absolute())])
+                if self._output:
+                    file.replace(self._output)
+                else:
+                    with file.open(encoding="utf-8", newline="") as text:
+                        shutil.copyfileobj(text, sys.stdout)
+        except OSError as error:
+            if isinstance(error, BrokenPipeError):
+                raise
+            target = self._output or "the result"
+            raise SpraytraceError(f"Cannot write {target}: {error.strerror}.") from None
+
+    def _drawn(self, result: duckdb.DuckDBPyRelation) -> str:
+        on_screen = sys.stdout.isatty() and not self._output
+        with redirect_stdout(io.StringIO()) as text:
+            result.show(
+                max_rows=_ROWS_ON_SCREEN if on_screen else _ROWS_OFF_SCREEN,
+                max_width=shutil.get_terminal_size().columns if on_screen else 10_000,
+            )
+        return plain(text.getvalue().rstrip("\n")) + "\n"
+
+
+def _is_complete(text: str) -> bool:
+    """Whether the last token, leaving aside comments and strings, is a semicolon."""
+    tokens = duckdb.tokenize(text)
+    return bool(tokens) and text.encode()[tokens[-1][0] :].startswith(b";")

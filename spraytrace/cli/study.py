@@ -1,0 +1,86 @@
+"""The commands that run a whole experiment, derive contacts, report on a study or describe it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import spraytrace
+from spraytrace.cli.ingest import trace_facts
+from spraytrace.cli.options import Output, Study, option
+from spraytrace.cli.terminal import say, say_facts, say_table
+from spraytrace.units import format_duration, format_exact
+
+
+def demo(output: Output = Path("demo-study")) -> None:
+    """Run every stage on a synthetic cab fleet."""
+    from spraytrace.experiment.file import built_in_path
+
+    _announce(spraytrace.run_experiment(built_in_path("demo"), output), output)
+
+
+def run(
+    experiment: Annotated[
+        str,
+        typer.Argument(
+            metavar="EXPERIMENT",
+            help="A TOML file, or paper-cabs, paper-waypoint, paper-theory, cab-steps or demo.",
+        ),
+    ],
+    output: Output,
+    source: Annotated[list[Path] | None, option("PATH", "The logs to read. Repeatable.")] = None,
+) -> None:
+    """Run every stage of an experiment."""
+    _announce(spraytrace.run_experiment(experiment, output, source=source), output)
+
+
+def contacts(
+    study: Study,
+    range_m: Annotated[str, option("M,...", "Radio ranges in metres, as in 20,80.", "--range")],
+    audit: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Measure N contacts again, with geopy.")
+    ] = 0,
+) -> None:
+    """Derive exact contacts at one or more ranges."""
+    totals = spraytrace.derive_contacts(study, range_m)
+    say_table(
+        ("Range", "Contacts", "Pairs that meet", "Seconds in contact", "Median length"),
+        (
+            (f"{format_exact(r)} m", f"{n:,}", f"{pairs:,}", f"{s:,.1f}", format_duration(m or 0))
+            for r, n, pairs, s, m in totals.iter_rows()
+        ),
+    )
+    if audit:
+        from spraytrace.contacts.audit import require_passed
+
+        say(f"Audit: {require_passed(spraytrace.audit_contacts(study, audit, range_m=range_m))}")
+
+
+def report(
+    study: Study,
+    title: Annotated[str | None, option("TEXT", "The page's heading.")] = None,
+    timezone: Annotated[str | None, option("ZONE", "For hours of the day. [default: UTC]")] = None,
+) -> None:
+    """Write STUDY/report/index.html, with figures and CSV."""
+    _announce(spraytrace.write_report(study, title=title, timezone=timezone), study)
+
+
+def info(study: Study) -> None:
+    """Describe a study, and say which stages are current."""
+    found = spraytrace.describe(study)
+    heading = ("Study", f"{found.path} (format version {found.format_version})")
+    say_facts([heading, *(trace_facts(found.trace) if found.trace else ())])
+    say()
+    say_table(
+        ("Stage", "State", "Content", "Size"),
+        ((*row[:3], f"{row[3] / 1e6:,.1f} MB") for row in found.stages.iter_rows()),
+        left=3,
+    )
+
+
+def _announce(page: Path, study: Path) -> None:
+    from spraytrace.report.stage import headline_of
+
+    for paragraph in headline_of(study):
+        say(paragraph + "\n")
+    say(f"Report: {page.absolute()}")

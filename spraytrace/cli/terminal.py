@@ -1,0 +1,93 @@
+"""Writing to the terminal. Names from the user's files are always shown as plain text."""
+
+import io
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from spraytrace.progress import Advance
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_QUICK_S = 0.5
+_REMINDER_S = 10.0
+
+
+def tolerate_any_encoding() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def plain(text: str) -> str:
+    """Control characters as escapes, so that no name can drive the terminal."""
+    return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
+
+
+def say(text: str = "") -> None:
+    print(plain(text))
+
+
+def note(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def say_facts(facts: Iterable[tuple[str, str]]) -> None:
+    rows = list(facts)
+    width = max(len(label) for label, _ in rows)
+    for label, value in rows:
+        say(f"{label:<{width}}  {value}")
+
+
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> None:
+    """The first ``left`` columns are aligned left, and the others right."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, name in enumerate(header):
+        table.add_column(Text(name), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(plain(cell)) for cell in row))
+    Console(width=None if sys.stdout.isatty() else 1000).print(table)
+
+
+@contextmanager
+def show_progress(description: str, total: float | None) -> Iterator[Advance]:
+    """A bar on a terminal. In a log, a line at the start and a reminder now and then."""
+    started = time.monotonic()
+    if not sys.stderr.isatty():
+        note(description)
+        done, reminded = 0.0, started
+
+        def remind(amount: float) -> None:
+            nonlocal done, reminded
+            done += amount
+            if total and time.monotonic() - reminded > _REMINDER_S:
+                reminded = time.monotonic()
+                note(f"{description}: {done / total:.0%}")
+
+        yield remind
+        return
+
+    from rich import progress
+    from rich.console import Console
+
+    columns = (
+        progress.SpinnerColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    console = Console(stderr=True)
+    with progress.Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(plain(description), total=total)
+        yield lambda amount: bar.advance(task, amount)
+    seconds = time.monotonic() - started
+    if seconds > _QUICK_S or description.startswith("Keeping"):
+        took = f" ({seconds:.1f} s)" if seconds > _QUICK_S else ""
+        console.print(plain(description) + took, style="dim", markup=False, highlight=False)

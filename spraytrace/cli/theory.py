@@ -1,0 +1,118 @@
+"""The theory commands."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated
+
+import typer
+
+import spraytrace
+from spraytrace.cli.options import Json, Ranges, Study, flag, option
+from spraytrace.cli.terminal import say, say_table
+from spraytrace.units import format_duration, format_exact, format_rate
+
+app = typer.Typer(help="The paper's Poisson model.", no_args_is_help=True, rich_markup_mode=None)
+
+Nodes = Annotated[int, option("N", "The number of storage nodes.")]
+Budget = Annotated[str, option("T", "Total storage in objects, as in 10, 1.4 or 7/3.")]
+Rate = Annotated[str, option("R", "Each pair's contact rate: per second, or as in 2/day.")]
+Deadline = Annotated[str | None, option("D", "Recovery must be complete by then.")]
+Access = Annotated[str | None, option("P", "In place of a deadline: P[a given node is met].")]
+TimeLimit = Annotated[str, option("D", "For each integer programme.")]
+
+
+@contextmanager
+def _questions() -> Iterator[None]:
+    try:
+        yield
+    except spraytrace.theory.ImpossibleQuestionError as error:
+        raise spraytrace.SpraytraceError(str(error)) from None
+
+
+@app.command()
+def evaluate(
+    allocation: Annotated[str, option("X,...", "Each node's share, as in 2/3,2/3,1/3.")],
+    rate: Rate = "1",
+    deadline: Deadline = None,
+    access_probability: Access = None,
+    json: Json = False,
+) -> None:
+    """The delay and recovery probability of an allocation."""
+    from spraytrace.cli import theory_answers as answers
+
+    with _questions():
+        question = answers.Question.parse(rate, deadline, access_probability)
+        answers.show(answers.evaluation(allocation, question), json)
+
+
+@app.command()
+def optimize(
+    nodes: Nodes,
+    budget: Budget,
+    rate: Rate = "1",
+    deadline: Deadline = None,
+    access_probability: Access = None,
+    nonsymmetric: Annotated[bool, flag("--nonsymmetric", "Allow unequal shares.")] = False,
+    time_limit: TimeLimit = "60s",
+    json: Json = False,
+) -> None:
+    """The best allocation for a deadline or, without one, for the mean."""
+    from spraytrace.cli import theory_answers as answers
+
+    with _questions():
+        question = answers.Question.parse(rate, deadline, access_probability)
+        if nonsymmetric:
+            answers.show(answers.true_optimum(nodes, budget, question, time_limit), json)
+        else:
+            answers.show(answers.symmetric_optimum(nodes, budget, question), json)
+
+
+@app.command()
+def phases(nodes: Nodes, budget: Budget, rate: Rate = "1", json: Json = False) -> None:
+    """The deadlines at which the best symmetric allocation changes."""
+    from spraytrace.cli import theory_answers as answers
+
+    with _questions():
+        answers.show(answers.phases(nodes, budget, answers.Question.parse(rate, None, None)), json)
+
+
+@app.command()
+def conjecture(
+    nodes: Annotated[int, option("N", "Search every n from 2 to N.")] = 7,
+    budget: Annotated[str | None, option("T", "Only budgets up to T. [default: all]")] = None,
+    time_limit: TimeLimit = "60s",
+    json: Json = False,
+) -> None:
+    """Search for an allocation whose mean beats every symmetric one."""
+    from spraytrace.cli import theory_answers as answers
+
+    with _questions():
+        answers.show(answers.conjecture(nodes, budget, time_limit), json)
+
+
+@app.command()
+def fit(
+    study: Study,
+    range_m: Ranges = None,
+    start: Annotated[str, option("D,...", "Measure the waits from these times.")] = "0",
+    json: Json = False,
+) -> None:
+    """Fit the contact rate to a study's contacts."""
+    rates = spraytrace.fit_rates(study, range_m=range_m, start=start)
+    if json:
+        say(rates.write_json())
+        return
+    say_table(
+        ("Range", "From", "Pairs that meet", "Fitted λ", "95% if Poisson", "Contacts ÷ time"),
+        (
+            (
+                "imported" if range_ is None else f"{format_exact(range_)} m",
+                format_duration(start_s),
+                f"{met:,} of {pairs:,}",
+                format_rate(fitted),
+                f"{format_rate(low)} to {format_rate(high)}",
+                format_rate(counted),
+            )
+            for range_, start_s, pairs, met, fitted, low, high, counted in rates.iter_rows()
+        ),
+    )

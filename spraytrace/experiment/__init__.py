@@ -1,0 +1,1 @@
+"""Experiment files, which run every stage in one command."""

@@ -1,0 +1,152 @@
+"""Reads and validates an experiment file. Its keys are the flags of the commands."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, ValidationError, model_validator
+
+from spraytrace.contacts.stage import ContactSettings
+from spraytrace.errors import SpraytraceError, did_you_mean, line_error
+from spraytrace.ingest.settings import IngestSettings
+from spraytrace.mobility.settings import SimulationSettings
+from spraytrace.protocol.settings import ReplaySettings
+from spraytrace.report.settings import ReportSettings, TheorySettings
+from spraytrace.settings import Settings, explain
+from spraytrace.study.folder import PathLike
+from spraytrace.text import decode, read_file
+from spraytrace.units import format_exact, listed
+
+_BUILT_IN = Path(__file__).parent / "builtin"
+
+
+def _one_or_more(value: object) -> object:
+    return value if isinstance(value, list) else [value]
+
+
+class IngestSection(IngestSettings):
+    source: Annotated[tuple[Path, ...], BeforeValidator(_one_or_more)] = ()
+
+    def recorded(self) -> dict[str, Any]:
+        """The sources are recorded by their hashes, so that logs may move."""
+        return self.model_dump(mode="json", exclude={"source"})
+
+
+class Experiment(Settings):
+    ingest: IngestSection | None = None
+    simulate: SimulationSettings | None = None
+    contacts: ContactSettings | None = None
+    replay: Annotated[tuple[ReplaySettings, ...], BeforeValidator(_one_or_more)] = ()
+    theory: TheorySettings | None = None
+    report: ReportSettings = ReportSettings.parse({})
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.ingest and self.simulate:
+            raise ValueError("A study has one trace. Keep either [ingest] or [simulate].")
+        if not self.needs_trace and not self.theory:
+            raise ValueError("There is nothing to run. Add a [[replay]], or a [theory] section.")
+        names = [replay.name for replay in self.replay]
+        if repeated := {name for name in names if names.count(name) > 1}:
+            raise ValueError(f"Two replays are named {min(repeated)!r}. Give each its own name.")
+        derived = self.contacts.ranges_m if self.contacts else ()
+        for replay in self.replay:
+            if not replay.worlds and (missing := set(replay.ranges_m or ()) - set(derived)):
+                raise ValueError(
+                    f"The replay {replay.name!r} needs contacts at {format_exact(min(missing))} m. "
+                    "Add that range to [contacts]."
+                )
+        return self
+
+    @property
+    def needs_trace(self) -> bool:
+        return bool(self.ingest or self.simulate or self.contacts or self.replay)
+
+
+_SECTIONS: dict[str, type[Settings]] = {
+    "ingest": IngestSection,
+    "simulate": SimulationSettings,
+    "contacts": ContactSettings,
+    "replay": ReplaySettings,
+    "theory": TheorySettings,
+    "report": ReportSettings,
+}
+
+
+@dataclass(frozen=True)
+class ExperimentFile:
+    name: str
+    """What to type to run it again."""
+    folder: Path
+    """Paths in the file are relative to this."""
+    text: str
+    experiment: Experiment
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in _BUILT_IN.glob("*.toml"))
+
+
+def built_in_path(name: str) -> Path:
+    return _BUILT_IN / f"{name}.toml"
+
+
+def load_experiment(given: PathLike) -> ExperimentFile:
+    path, name = Path(given).expanduser(), Path(given).name
+    if not path.is_file():
+        if str(given) not in built_in_names():
+            raise SpraytraceError(
+                f"{given} is neither a file nor a built-in experiment."
+                f"{did_you_mean(name, built_in_names())} Those are {listed(built_in_names(), 20)}."
+            )
+        path = built_in_path(name)
+    if path.parent == _BUILT_IN:
+        name = path.stem
+    text = decode(read_file(path), str(given))
+    try:
+        return ExperimentFile(
+            name, path.parent, text, Experiment.model_validate(tomllib.loads(text))
+        )
+    except tomllib.TOMLDecodeError as error:
+        raise SpraytraceError(f"{given} is not valid TOML: {error}.") from None
+    except ValidationError as error:
+        raise _located(error, text, str(given)) from None
+
+
+def _located(error: ValidationError, text: str, file: str) -> SpraytraceError:
+    # A misspelt key also leaves the right one missing, and it is the better clue.
+    problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    keys = [part for part in problem["loc"] if isinstance(part, str)][:2]
+    if problem["type"] == "extra_forbidden":
+        model = _SECTIONS[keys[0]] if len(keys) > 1 else Experiment
+        known = [field.alias or name for name, field in model.model_fields.items()]
+        where = f" in [{keys[0]}]" if len(keys) > 1 else ""
+        message = (
+            f"unknown key {keys[-1]!r}{where}.{did_you_mean(keys[-1], known)} "
+            f"The keys are {listed(known, 30)}."
+        )
+    else:
+        message = (f"{'.'.join(keys)}: " if keys else "") + explain(problem)
+    nth = next((part for part in problem["loc"][1:2] if isinstance(part, int)), 0)
+    line = _line_of(keys, nth, text.split("\n"))
+    return line_error(file, line, message) if line else SpraytraceError(f"{file}: {message}")
+
+
+def _line_of(keys: Sequence[str], nth: int, lines: list[str]) -> int | None:
+    """The line of a key in the nth table of its section, or else of that table's header."""
+
+    def matching(pattern: str, key: str, since: int = 0) -> list[int]:
+        regex = re.compile(pattern.format(rf"""["']?{re.escape(key)}["']?"""))
+        return [n for n, line in enumerate(lines, 1) if n > since and regex.match(line)]
+
+    if not keys:
+        return None
+    headers = matching(r"\s*\[+\s*{}\s*\]", keys[0])[nth:] or matching(r"\s*{}\s*[=.]", keys[0])
+    if not headers:
+        return None
+    following = next(iter(matching(r"\s*\[+\s*[^\W\d]", "", headers[0])), len(lines) + 1)
+    found = matching(r"\s*{}\s*=", keys[-1], headers[0]) if len(keys) > 1 else []
+    return found[0] if found and found[0] < following else headers[0]

@@ -1,0 +1,103 @@
+"""Runs an experiment's stages in order. Those that are up to date are kept."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from spraytrace.contacts.audit import audit_ranges, require_passed
+from spraytrace.contacts.stage import require_segments, run_contacts
+from spraytrace.errors import SpraytraceError
+from spraytrace.experiment.file import ExperimentFile, IngestSection, load_experiment
+from spraytrace.ingest.simulated import run_simulation
+from spraytrace.ingest.stage import as_paths, run_ingest
+from spraytrace.protocol.plan import Plan, plan_replay
+from spraytrace.protocol.stage import run_replay
+from spraytrace.report.stage import run_report
+from spraytrace.study.editor import Editor, edit_study
+from spraytrace.study.folder import EXPERIMENT, TRACE, PathLike, contacts_stage, replay_stage
+from spraytrace.study.manifest import Recipe
+
+
+def run_experiment(
+    experiment: PathLike, study: PathLike, *, source: PathLike | Sequence[PathLike] | None = None
+) -> Path:
+    """Runs every stage of an experiment, and returns the path of its report.
+
+    Args:
+        experiment: A TOML file, or the name of a built-in one such as ``paper-cabs`` or ``demo``.
+        study: The study's folder, which is made if need be.
+        source: The logs to read, in place of any that the file names.
+    """
+    file = load_experiment(experiment)
+    settings, paths = file.experiment, _sources(file, source)
+    with edit_study(study, create=True) as editor:
+        if settings.simulate:
+            run_simulation(editor, settings.simulate)
+        elif paths:
+            run_ingest(editor, paths, settings.ingest or IngestSection.parse({}))
+        # Nothing is committed until all of the experiment is known to fit the trace.
+        plans = _plan(editor, file)
+        editor.commit()
+        if settings.contacts:
+            run_contacts(editor, settings.contacts.ranges_m)
+            editor.commit()
+        for plan in plans:
+            run_replay(editor, plan)
+            editor.commit()
+        _record(editor, file)
+        editor.commit()
+        return run_report(editor)
+
+
+def _sources(file: ExperimentFile, given: PathLike | Sequence[PathLike] | None) -> list[PathLike]:
+    settings = file.experiment
+    if settings.simulate or not settings.needs_trace:
+        if given:
+            raise SpraytraceError(f"{file.name} reads no logs. Leave out --source.")
+        return []
+    if given:
+        return list(as_paths(given))
+    if settings.ingest and settings.ingest.source:
+        return [file.folder / path.expanduser() for path in settings.ingest.source]
+    raise SpraytraceError(f"{file.name} needs logs to read. Name them with --source PATH.")
+
+
+def _plan(editor: Editor, file: ExperimentFile) -> list[Plan]:
+    contacts, plans = file.experiment.contacts, []
+    if contacts:
+        require_segments(editor.study)
+    for replay in file.experiment.replay:
+        if not contacts and not replay.worlds and editor.study.trace.has_positions:
+            raise SpraytraceError(f"{file.name} needs a [contacts] section with a range to replay.")
+        completed = {
+            "pairs": replay.pairs and file.folder / replay.pairs.expanduser(),
+            "ranges_m": replay.ranges_m or (contacts and contacts.ranges_m),
+        }
+        try:
+            plans.append(plan_replay(editor.study, replay.model_copy(update=completed)))
+        except SpraytraceError as error:
+            raise SpraytraceError(f"{file.name}, replay {replay.name!r}: {error}") from None
+    return plans
+
+
+def _record(editor: Editor, file: ExperimentFile) -> None:
+    """Keeps the file in the manifest, with its audit, for the report to show."""
+    settings = file.experiment
+    ranges_m = settings.contacts.ranges_m if settings.contacts else ()
+    made = [TRACE] * settings.needs_trace + [contacts_stage(range_m) for range_m in ranges_m]
+    made += [replay_stage(replay.name) for replay in settings.replay]
+    parameters: dict[str, Any] = {
+        "name": file.name,
+        "text": file.text,
+        "report": settings.report.recorded(),
+        "theory": settings.theory and settings.theory.recorded(),
+    }
+    recipe = Recipe(
+        kind=EXPERIMENT, revision=1, parameters=parameters, upstream=editor.study.keys(made)
+    )
+    if editor.has(EXPERIMENT, recipe):
+        return
+    with editor.stage(EXPERIMENT, recipe) as draft:
+        if settings.contacts and settings.contacts.audit:
+            audit = audit_ranges(editor.study, ranges_m, settings.contacts.audit, seed=0)
+            draft.facts = {"audit": require_passed(audit)}

@@ -1,0 +1,1 @@
+"""The report: figures, their numbers, and one page that needs nothing else."""

@@ -1,0 +1,39 @@
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+ROOT = Path(__file__).parent.parent
+
+
+def _kernel_cache():
+    """Numba does not notice when a kernel that is called from another file changes."""
+    sources = [path.read_bytes() for path in sorted((ROOT / "spraytrace").rglob("*.py"))]
+    digest = hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s)).hexdigest()
+    return str(Path(tempfile.gettempdir()) / f"spraytrace-kernels-{digest[:12]}")
+
+
+os.environ.setdefault("NUMBA_CACHE_DIR", _kernel_cache())
+
+_SHARED = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("seeded", derandomize=True, max_examples=100, **_SHARED)
+settings.register_profile("thorough", derandomize=False, max_examples=3000, **_SHARED)
+settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder of real public traces, which are no part of the project."""
+    folder = Path(os.environ.get("SPRAYTRACE_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the real traces are absent: point SPRAYTRACE_DATA at them (data/README.md)")
+    return folder
+
+
+@pytest.fixture
+def study(tmp_path):
+    """Where a test's study goes."""
+    return tmp_path / "study"

@@ -23,6 +23,7 @@ _SECONDS_PER = {
     **dict.fromkeys(["d", "day", "days"], 86400),
 }
 _DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?"
+_PREFIX = r"((?:[kKMGT]i?)?)"
 
 
 def parse_duration(value: object) -> float:
@@ -58,6 +59,29 @@ def parse_rate(value: object) -> float:
         ) from None
 
 
+def parse_size(value: object) -> float:
+    """Bytes in ``500``, ``20kB``, ``1.5MB`` or ``4GiB``."""
+    match = re.fullmatch(rf"({_DECIMAL})\s*{_PREFIX}(?:B|bytes?)?", str(value).strip())
+    if not match:
+        raise SpraytraceError(f"{value!r} is not a size. Write bytes, or a unit as in 20kB or 4GB.")
+    return _scaled(*match.groups())
+
+
+def parse_bitrate(value: object) -> float:
+    """Bits per second in ``9600``, ``250kbps``, ``6Mbit/s`` or ``1MB/s``."""
+    pattern = rf"({_DECIMAL})\s*{_PREFIX}(bps|bits?(?:/s)?|b/s|B/s|)"
+    if not (match := re.fullmatch(pattern, str(value).strip())):
+        raise SpraytraceError(
+            f"{value!r} is not a bitrate. Write bits per second, or a unit as in 250kbps or 6Mbps."
+        )
+    return _scaled(match[1], match[2]) * (8 if match[3] == "B/s" else 1)
+
+
+def _scaled(number: str, prefix: str) -> float:
+    power = "kmgt".index(prefix[0].lower()) + 1 if prefix else 0
+    return float(Fraction(number) * (1024 if prefix.endswith("i") else 1000) ** power)
+
+
 def parse_moment(value: object) -> datetime | float:
     """An instant in UTC for an ISO 8601 date or time (UTC if it has no offset), else seconds."""
     try:
@@ -89,6 +113,12 @@ def format_interval(value: float | None, low: float | None, high: float | None) 
     unit, size = unit_for(value)
     upper = "or more" if high is None or math.isinf(high) else f"to {format_figure(high / size)}"
     return f"{format_figure(value / size)} {unit} ({format_figure(low / size)} {upper})"
+
+
+def format_scaled(value: float, unit: str) -> str:
+    """``250 kbit/s`` or ``1.5 MB``."""
+    power = min(4, max(0, int(math.log10(value) // 3))) if value > 0 else 0
+    return f"{format_figure(value / 1000**power)} {['', 'k', 'M', 'G', 'T'][power]}{unit}"
 
 
 def format_rate(per_second: float) -> str:

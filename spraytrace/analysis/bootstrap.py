@@ -1,8 +1,7 @@
 """Resampling that keeps comparisons paired: one set of weights serves every setting."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,65 +9,89 @@ from numpy.typing import NDArray
 from spraytrace.jit import kernel
 
 Floats = NDArray[np.float64]
+Weights = NDArray[np.uint8]
+"""How often each trial (row) occurs in each resample (column)."""
 
-_MOST_DRAWS, _FEWEST_DRAWS, _WEIGHTS_WANTED = 2000, 200, 20_000_000
-
-
-@dataclass(frozen=True)
-class Resampler:
-    weights: NDArray[np.uint8]
-    """How often each trial (row) occurs in each resample (column)."""
-
-    @classmethod
-    def over(cls, cohorts: int, pairs: int, rng: np.random.Generator) -> "Resampler":
-        """Draws cohorts with replacement, then pairs within each cohort drawn."""
-        trials = cohorts * pairs
-        draws = int(np.clip(_WEIGHTS_WANTED // trials, _FEWEST_DRAWS, _MOST_DRAWS))
-        weights = np.empty((draws, trials), np.uint8)
-        for row in weights:
-            drawn = rng.integers(cohorts, size=(cohorts, 1)) * pairs
-            picks = drawn + rng.integers(pairs, size=(cohorts, pairs))
-            row[:] = np.bincount(picks.ravel(), minlength=trials)
-        return cls(np.ascontiguousarray(weights.T))
-
-    def draw(
-        self, delays: Floats, horizon_s: float, probabilities: Sequence[Fraction]
-    ) -> tuple[Floats, Floats, Floats]:
-        """For each resample: the restricted mean, the censored share and the quantiles."""
-        trials, draws = self.weights.shape
-        order = np.argsort(delays, kind="stable")
-        needed = np.array([rank_of(p, trials) for p in probabilities], np.int32)
-        totals, running = np.zeros(draws), np.zeros(draws, np.int32)
-        positions = np.zeros((len(needed), draws), np.int32)
-        values = np.minimum(delays, horizon_s)
-        _accumulate(self.weights, order, values, needed, totals, running, positions)
-        censored = self.weights[np.isinf(delays)].sum(axis=0, dtype=np.int32) / trials
-        return totals / trials, censored, delays[order][positions]
+_MOST_DRAWS, _FEWEST_DRAWS, _WEIGHTS_WANTED = 2000, 200, 10_000_000
+_ROUNDING = 1e-9
 
 
-def rank_of(probability: Fraction, count: int) -> int:
-    """Counting from 1, the place of d(Ps) = min{d : P[D ≤ d] ≥ Ps} among sorted delays."""
-    return max(1, -(-probability.numerator * count // probability.denominator))
+class Statistics(NamedTuple):
+    """Each has a value for every resample."""
+
+    mean: Floats
+    censored_share: Floats
+    quantiles: Floats
+
+
+def resample(cohorts: int, pairs: int, rng: np.random.Generator) -> Weights:
+    """Draws cohorts with replacement, then pairs within each cohort drawn."""
+    trials = cohorts * pairs
+    draws = int(np.clip(_WEIGHTS_WANTED // trials, _FEWEST_DRAWS, _MOST_DRAWS))
+    weights = np.empty((draws, trials), np.uint8)
+    for row in weights:
+        drawn = rng.integers(cohorts, size=(cohorts, 1)) * pairs
+        picks = drawn + rng.integers(pairs, size=(cohorts, pairs))
+        row[:] = np.bincount(picks.ravel(), minlength=trials)
+    return np.ascontiguousarray(weights.T)
+
+
+def weighted_statistics(
+    delays: Floats,
+    horizons_s: Floats,
+    restriction_s: float,
+    probabilities: Sequence[float],
+    weights: Weights,
+) -> Statistics:
+    """The restricted mean, and d(Ps) by Kaplan–Meier. A censored delay is infinite.
+
+    Where all horizons are equal, Kaplan–Meier is the plain empirical distribution.
+    """
+    trials, draws = weights.shape
+    censored = np.isinf(delays)
+    order = np.lexsort((censored, np.where(censored, horizons_s, delays)))
+    state = np.zeros((4, draws))
+    positions = np.zeros((len(probabilities), draws), np.int32)
+    # Survival is counted in trials, so that without censoring every step is a whole number.
+    levels = (1 - np.array(probabilities)) * trials + _ROUNDING
+    _accumulate(
+        weights, order, np.minimum(delays, restriction_s), censored, levels, state, positions
+    )
+    quantiles = np.append(delays[order], np.inf)[positions]
+    return Statistics(state[0] / trials, state[1] / trials, quantiles)
 
 
 @kernel
 def _accumulate(
-    weights: NDArray[np.uint8],
+    weights: Weights,
     order: NDArray[np.intp],
-    values: Floats,
-    needed: NDArray[np.int32],
-    totals: Floats,
-    running: NDArray[np.int32],
+    restricted: Floats,
+    censored: NDArray[np.bool_],
+    levels: Floats,
+    state: Floats,
     positions: NDArray[np.int32],
 ) -> None:
-    """One pass over the trials in order of delay, for all resamples at once."""
+    """One pass over the trials in order of time, for all resamples at once.
+
+    A censored trial hands its mass to those still at risk.
+    """
+    total, lost, at_risk, mass = state[0], state[1], state[2], state[3]
+    for draw in range(len(total)):
+        at_risk[draw], mass[draw] = len(order), 1.0
     for trial in order:
-        row, value = weights[trial], values[trial]
+        row, value = weights[trial], restricted[trial]
         for draw in range(len(row)):
-            totals[draw] += row[draw] * value
-        for draw in range(len(row)):
-            running[draw] += row[draw]
-        for quantile in range(len(needed)):
-            position, rank = positions[quantile], needed[quantile]
+            total[draw] += row[draw] * value
+        if censored[trial]:
             for draw in range(len(row)):
-                position[draw] += running[draw] < rank
+                lost[draw] += row[draw]
+                if at_risk[draw] > row[draw]:  # The last one keeps it: survival stays above 0.
+                    mass[draw] *= at_risk[draw] / (at_risk[draw] - row[draw])
+                    at_risk[draw] -= row[draw]
+        else:
+            for draw in range(len(row)):
+                at_risk[draw] -= row[draw]
+        for quantile in range(len(levels)):
+            position, level = positions[quantile], levels[quantile]
+            for draw in range(len(row)):
+                position[draw] += at_risk[draw] * mass[draw] > level

@@ -1,44 +1,34 @@
-"""Estimates of the recovery delay, with censoring and intervals.
-
-Inside this package a censored delay, and a d(Ps) that is not reached, are infinite.
-"""
+"""A stored replay as sweeps over w, and as a table of estimates."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import product
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from spraytrace import progress
-from spraytrace.analysis.bootstrap import Floats, Resampler, rank_of
+from spraytrace.analysis.bootstrap import Weights, resample
+from spraytrace.analysis.estimates import QUANTILES, Estimate, Sample
+from spraytrace.analysis.rates import Meetings
 from spraytrace.errors import SpraytraceError
 from spraytrace.parallel import map_threads
 from spraytrace.study.folder import PathLike, Study, replay_stage
 from spraytrace.units import listed
 
-QUANTILES = {"d50": Fraction(1, 2), "d90": Fraction(9, 10), "d99": Fraction(99, 100)}
-TAIL = 0.025
-"""What a 95% interval leaves on each side."""
-
 _BOOTSTRAP_STREAM = 2
 
 
 @dataclass(frozen=True)
-class Estimate:
-    value: float
-    draws: Floats
-    """The value in each resample."""
-    by_cohort: Floats
-    bounded: bool = True
-    """False if there are too few trials to bound a quantile from above."""
-
-    @property
-    def interval(self) -> tuple[float, float]:
-        low, high = np.quantile(self.draws, [TAIL, 1 - TAIL], method="inverted_cdf")
-        return float(low), float(high) if self.bounded else math.inf
+class Replay:
+    name: str
+    parameters: dict[str, Any]
+    nodes: int
+    cohorts: int
+    weights: Weights
 
 
 @dataclass(frozen=True)
@@ -46,28 +36,44 @@ class Outcome:
     """The trials of one w, over all cohorts."""
 
     w: int
-    delays: Floats
-    """Sorted."""
+    sample: Sample
     estimates: dict[str, Estimate]
-    """``mean``, ``censored_share`` and each of ``QUANTILES``."""
     transmissions: float
     objects_sent: float
 
     @property
     def censored(self) -> int:
-        return int(np.isinf(self.delays).sum())
+        return int(np.isinf(self.sample.delays).sum())
 
 
 @dataclass(frozen=True)
 class Sweep:
     """Every w at one setting, on the same pairs."""
 
-    replay: str
+    replay: Replay
     range_m: float | None
     budget: Fraction
     start_s: float
+    latest_start_s: float
+    """Later than ``start_s`` if each trial draws its own start."""
     horizon_s: float
+    """From the latest start to the end of the trace."""
+    meetings: Meetings
     outcomes: list[Outcome]
+
+    def at(self, w: int) -> Outcome | None:
+        return next((outcome for outcome in self.outcomes if outcome.w == w), None)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What tells it from other sweeps in a table."""
+        return {
+            "replay": self.replay.name,
+            "range_m": self.range_m,
+            "budget": float(self.budget),
+            "recovery_start": self.start_s,
+            "latest_start": self.latest_start_s,
+        }
 
 
 def estimate_delays(study: PathLike, *, name: str | None = None) -> pl.DataFrame:
@@ -89,105 +95,75 @@ def estimate_delays(study: PathLike, *, name: str | None = None) -> pl.DataFrame
 
 
 def replay_names(study: Study) -> list[str]:
-    """The current replays; an error if there is none."""
+    """The current replays, oldest name first; an error if there is none."""
     names = [stage.recipe.parameters["name"] for stage in study.stages("replay").values()]
     if not names:
         raise SpraytraceError(study.why_absent("replay"))
-    return sorted(names)
+    return names
 
 
 def load_sweeps(study: Study, name: str) -> list[Sweep]:
     stage = study.manifest.stages[replay_stage(name)]
-    parameters, trials = stage.recipe.parameters, study.scan(replay_stage(name), "trials")
-    cohorts, pairs = stage.facts["cohorts"], trials.select(pl.max("trial")).collect().item() + 1
-    starts_s = parameters["starts_s"]
-    settings = [(r, Fraction(b)) for r in parameters["ranges_m"] for b in parameters["budgets"]]
+    parameters, facts = stage.recipe.parameters, stage.facts
+    trials = study.scan(replay_stage(name), "trials")
+    rates = study.scan(replay_stage(name), "rates").collect()
+    settings = list(product(parameters["ranges_m"], map(Fraction, parameters["budgets"])))
     sweeps = []
-    with progress.task("Estimating delays", len(settings) * len(starts_s)) as advance:
+    with progress.task("Estimating delays", len(settings)) as advance:
         rng = np.random.default_rng([parameters["seed"], _BOOTSTRAP_STREAM])
-        resampler = Resampler.over(cohorts, pairs, rng)
+        weights = resample(facts["cohorts"], facts["pairs"], rng)
+        replay = Replay(name, parameters, facts["nodes"], facts["cohorts"], weights)
         for range_m, budget in settings:
-            for start_s in starts_s:
-                rows = trials.filter(
-                    pl.col("range_m").eq_missing(range_m),
-                    budget=float(budget),
-                    recovery_start=start_s,
+            at_range = pl.col("range_m").eq_missing(range_m)
+            for index, (start_s, latest_s) in enumerate(parameters["starts"]):
+                rows = trials.filter(at_range, budget=float(budget), start_index=index)
+                counts = rates.filter(at_range, start_index=index).select(Meetings._fields)
+                horizon_s = study.trace.end_s - latest_s
+                outcomes = list(_outcomes(rows, study.trace.end_s, horizon_s, replay))
+                meetings = Meetings(*counts.sum().row(0))
+                sweeps.append(
+                    Sweep(replay, range_m, budget, start_s, latest_s, horizon_s, meetings, outcomes)
                 )
-                horizon_s = study.trace.end_s - start_s
-                outcomes = list(_outcomes(rows, horizon_s, cohorts, resampler))
-                sweeps.append(Sweep(name, range_m, budget, start_s, horizon_s, outcomes))
-                advance(1)
+            advance(1)
     return sweeps
 
 
 def _outcomes(
-    trials: pl.LazyFrame, horizon_s: float, cohorts: int, resampler: Resampler
+    trials: pl.LazyFrame, end_s: float, horizon_s: float, replay: Replay
 ) -> Iterator[Outcome]:
     def outcome(rows: pl.DataFrame) -> Outcome:
         # Trials are stored by cohort, then by pair, which is the order of the weights.
-        delays = rows["delay"].fill_null(math.inf).to_numpy()
-        w = rows["w"][0]
-        return Outcome(
-            w,
-            np.sort(delays),
-            estimate(delays.reshape(cohorts, -1), horizon_s, resampler),
-            float(rows["transmissions"].to_numpy().mean()),
-            float(rows["packets_sent"].to_numpy().mean()) / w,
-        )
+        delays = rows["delay"].fill_null(math.inf).to_numpy().reshape(replay.cohorts, -1)
+        horizons_s = end_s - rows["recovery_start"].to_numpy().reshape(delays.shape)
+        sample, w = Sample(delays, horizons_s, horizon_s), rows["w"][0]
+        sent = (float(rows[name].to_numpy().mean()) for name in ("transmissions", "packets_sent"))
+        return Outcome(w, sample, sample.estimates(replay.weights), next(sent), next(sent) / w)
 
-    rows = trials.select("w", "delay", "transmissions", "packets_sent").collect()
+    rows = trials.select("w", "recovery_start", "delay", "transmissions", "packets_sent").collect()
     return map_threads(outcome, rows.partition_by("w"))
-
-
-def estimate(delays: Floats, horizon_s: float, resampler: Resampler) -> dict[str, Estimate]:
-    """``delays`` has a row for each cohort."""
-    pooled = delays.flatten()
-    means, shares, quantiles = resampler.draw(pooled, horizon_s, list(QUANTILES.values()))
-    restricted, censored = np.minimum(delays, horizon_s), np.isinf(delays)
-    estimates = {
-        "mean": Estimate(float(restricted.mean()), means, restricted.mean(axis=1)),
-        "censored_share": Estimate(float(censored.mean()), shares, censored.mean(axis=1)),
-    }
-    pooled, by_cohort = np.sort(pooled), np.sort(delays, axis=1)
-    for (name, probability), draws in zip(QUANTILES.items(), quantiles, strict=True):
-        estimates[name] = Estimate(
-            float(pooled[rank_of(probability, len(pooled)) - 1]),
-            draws,
-            by_cohort[:, rank_of(probability, delays.shape[1]) - 1],
-            # With few trials, even the longest delay may well lie below the true quantile.
-            bounded=float(probability) ** len(pooled) <= TAIL,
-        )
-    return estimates
 
 
 def tabulate(sweeps: list[Sweep]) -> pl.DataFrame:
     rows = []
     for sweep in sweeps:
         for outcome in sweep.outcomes:
-            row: dict[str, Any] = {
-                **setting_columns(sweep),
+            row = sweep.columns | {
                 "w": outcome.w,
-                "trials": len(outcome.delays),
+                "trials": outcome.sample.delays.size,
                 "censored": outcome.censored,
                 "horizon": sweep.horizon_s,
             }
             for name in ("mean", *QUANTILES):
-                found = outcome.estimates[name]
-                row[name], row[f"{name}_low"], row[f"{name}_high"] = found.value, *found.interval
+                row[name], row[f"{name}_low"], row[f"{name}_high"] = outcome.estimates[
+                    name
+                ].interval
             cost = {"transmissions": outcome.transmissions, "objects_sent": outcome.objects_sent}
             rows.append(row | cost)
-    return finite_or_null(pl.DataFrame(rows, infer_schema_length=None))
+    return table_of(rows)
 
 
-def setting_columns(sweep: Sweep) -> dict[str, Any]:
-    return {
-        "replay": sweep.replay,
-        "range_m": sweep.range_m,
-        "budget": float(sweep.budget),
-        "recovery_start": sweep.start_s,
-    }
-
-
-def finite_or_null(table: pl.DataFrame) -> pl.DataFrame:
+def table_of(rows: list[dict[str, Any]]) -> pl.DataFrame:
+    """A table in which what is infinite or undefined is null."""
+    table = pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64})
     reals = pl.col(pl.Float64)
-    return table.cast({pl.Null: pl.Float64}).with_columns(pl.when(reals.is_finite()).then(reals))
+    return table.with_columns(pl.when(reals.is_finite()).then(reals))

@@ -54,13 +54,13 @@ def count_meetings(contacts: pl.DataFrame, nodes: int, start_s: float, end_s: fl
     return Meetings(pairs, len(waits), wait_s, int((contacts["t_end"] >= start_s).sum()))
 
 
-def require_start(study: Study, start_s: float) -> None:
+def require_start(study: Study, start_s: float, flag: str = "--start") -> None:
     end_s = study.trace.end_s
     if not 0 <= start_s < end_s:
         where = "before the origin" if start_s < 0 else "at or past the end"
         raise SpraytraceError(
-            f"--start: {format_duration(start_s)} is {where} of the trace, which lasts "
-            f"{format_duration(end_s)} ({end_s:,.0f} s). Give a start within it."
+            f"{flag}: {format_duration(start_s)} is {where} of the trace, which lasts "
+            f"{format_duration(end_s)} ({end_s:,.0f} s). Give a time within it."
         )
 
 

@@ -4,22 +4,39 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import spraytrace
-from spraytrace.cli.options import Ranges, Seed, Study, option
+from spraytrace.cli.options import (
+    Bitrate,
+    Link,
+    ObjectSize,
+    Protocol,
+    Ranges,
+    Seed,
+    Step,
+    Study,
+    Tail,
+    option,
+)
 from spraytrace.cli.terminal import say, say_table
 from spraytrace.units import format_duration, format_exact, format_interval
 
 
 def replay(
     study: Study,
-    budget: Annotated[str, option("T,...", "Total storage in objects, as in 5,10 or 7/3.")],
+    budget: Annotated[str | None, option("T,...", "Total storage in objects: 5,10 or 7/3.")] = None,
     w: Annotated[str, option("W,...|all", "Packets that recover it; all is 1 to n/T.")] = "all",
-    start: Annotated[str, option("D,...", "When recovery starts, as in 0,9d.")] = "0",
+    start: Annotated[
+        str | None, option("D,...", "When recovery starts: 0,9d, a span 2d..9d, or random.")
+    ] = None,
+    created: Annotated[str, option("D|start", "When spraying begins.")] = "0",
     trials: Annotated[str | None, option("N|all", "Pairs per cohort. [default: 500]")] = None,
     pairs: Annotated[Path | None, option("CSV", "A file of source,collector pairs.")] = None,
     range_m: Ranges = None,
-    link: Annotated[str, option("ideal|slotted", "The link model.")] = "ideal",
-    step: Annotated[str | None, option("D", "The slotted link's step. [default: 60s]")] = None,
-    tail: Annotated[str, option("direct|halve", "What a node with ≤ w packets gives.")] = "direct",
+    link: Link = "ideal",
+    step: Step = None,
+    bitrate: Bitrate = None,
+    object_size: ObjectSize = None,
+    protocol: Protocol = "spray",
+    tail: Tail = "direct",
     seed: Seed = 0,
     name: Annotated[str, option("TEXT", "Replaces the replay of this name.")] = "default",
     cohort: Annotated[int | None, option("N", "Form the network from N random nodes.")] = None,
@@ -30,10 +47,13 @@ def replay(
 ) -> None:
     """Replay coded spray-and-wait on the contacts."""
     estimates = spraytrace.replay(**locals())
-    settings = estimates.partition_by("range_m", "budget", "recovery_start", as_dict=True)
-    for (range_, total, start_s), rows in settings.items():
+    settings = estimates.partition_by(
+        "range_m", "budget", "recovery_start", "latest_start", as_dict=True
+    )
+    for (range_, total, *span), rows in settings.items():
         where = "" if range_ is None else f", {format_exact(range_)} m"
-        say(f"T = {total:g}{where}, from {format_duration(start_s)}, {rows['trials'][0]:,} trials")
+        when = " to ".join(map(format_duration, dict.fromkeys(span)))
+        say(f"T = {total:g}{where}, start at {when}, {rows['trials'][0]:,} trials")
         header = ("w", "Mean", "Median", "d(0.99)", "Censored", "Transmissions")
         say_table(header, map(_cells, rows.iter_rows(named=True)))
         say()

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spraytrace.jit import kernel
+from spraytrace.protocol.collector import forget, read
 from spraytrace.protocol.network import Network, Records, first_link_from
 from spraytrace.protocol.rule import Rule
 from spraytrace.protocol.spray import (
@@ -14,22 +15,22 @@ from spraytrace.protocol.spray import (
     allocate_spray,
     begin,
     choose_gift,
+    gift_of,
     next_gift_time,
     transmit,
 )
 from spraytrace.protocol.ties import mix
-from spraytrace.protocol.trials import Trials, forget, read, record
+from spraytrace.protocol.trials import record
 
 # A node as the collector sees it while the spray's log is played back.
 _VIEW = np.dtype([("held", np.int64), ("linked_until", np.float64)])
 
 
-def run(network: Network, rule: Rule, trials: Trials) -> Spray:
-    """Fills in the outcomes. Returns the spray of the last source, with its log."""
-    nodes = len(network.first) - 1
-    spray, view = allocate_spray(nodes), np.zeros(nodes, _VIEW)
-    by_source = np.argsort(trials.sources, kind="stable")
-    _run(network, rule, trials, by_source, spray, view, np.zeros(rule.packets, np.bool_))
+def run(network: Network, rule: Rule, seed: int, trials: Records) -> Spray:
+    """Fills in the outcomes. Returns the state in which the last trial ended."""
+    spray = allocate_spray(network, rule)
+    by_spray = np.lexsort((trials["created"], trials["source"]))
+    _run(network, rule, seed, trials, by_spray, spray, np.zeros(len(spray.nodes), _VIEW))
     return spray
 
 
@@ -37,46 +38,41 @@ def run(network: Network, rule: Rule, trials: Trials) -> Spray:
 def _run(
     network: Network,
     rule: Rule,
-    trials: Trials,
-    by_source: NDArray[np.intp],
+    seed: int,
+    trials: Records,
+    by_spray: NDArray[np.intp],
     spray: Spray,
     view: Records,
-    seen: NDArray[np.bool_],
 ) -> None:
-    source = -1
-    for pair in by_source:
-        if trials.sources[pair] != source:
-            source = trials.sources[pair]
-            _spray_from(source, network, rule, mix(trials.seed, source), spray)
-        for start in range(len(trials.starts)):
-            for node in view:
-                node.held, node.linked_until = 0, -np.inf
-            view[source].held = rule.packets
-            forget(seen)
-            collector, t = trials.collectors[pair], trials.starts[start]
-            record(
-                trials, start, pair, _collect(collector, t, network, rule, spray, view, seen), spray
-            )
+    source, created = -1, 0.0
+    for index in by_spray:
+        trial = trials[index]
+        if trial.source != source or trial.created != created:
+            source, created = trial.source, trial.created
+            _spray_from(source, created, network, rule, mix(seed, source), spray)
+        for node in view:
+            node.held, node.linked_until = 0, -np.inf
+        view[source].held = rule.packets
+        forget(spray)
+        recovered_at = _collect(trial.collector, trial.start, network, rule, spray, view)
+        record(trials, index, recovered_at, spray)
 
 
 @kernel
-def _spray_from(source: int, network: Network, rule: Rule, key: int, spray: Spray) -> None:
-    begin(spray, network, rule, source)
-    t = next_gift_time(spray, network, 0.0)
+def _spray_from(
+    source: int, created: float, network: Network, rule: Rule, key: int, spray: Spray
+) -> None:
+    begin(spray, network, rule, source, created)
+    t = next_gift_time(spray, network, created)
     while t < np.inf:
-        transmit(spray, network, rule, choose_gift(spray, network, t, key), t)
+        choice = choose_gift(spray, network, t, key)
+        transmit(spray, network, rule, choice, gift_of(spray, rule, choice.sender), t, t)
         t = next_gift_time(spray, network, t)
 
 
 @kernel
 def _collect(
-    collector: int,
-    start: float,
-    network: Network,
-    rule: Rule,
-    spray: Spray,
-    view: Records,
-    seen: NDArray[np.bool_],
+    collector: int, start: float, network: Network, rule: Rule, spray: Spray, view: Records
 ) -> float:
     """When the collector has seen w packets. Merges its links with the log, in order of time.
 
@@ -84,29 +80,30 @@ def _collect(
     """
     logged, entry = spray.tally[0].logged, 0
     while entry < logged and spray.log[entry].t < start:
-        _play(spray.log, entry, view)
+        _play(spray.log, entry, rule, view)
         entry += 1
     view[collector].linked_until = np.inf
-    t, found = start, read(seen, spray.nodes[collector].low, view[collector].held)
+    t, found = start, read(spray, collector, view[collector].held, rule.w, start)
     index, end = first_link_from(network, collector, start), network.first[collector + 1]
     while found < rule.w:
-        if index < end and (entry == logged or network.links[index].opens <= spray.log[entry].t):
+        next_gift = spray.log[entry].t if entry < logged else np.inf
+        if index < end and network.links[index].opens <= next_gift:
             link = network.links[index]
             node, t = link.peer, max(link.opens, start)
             view[node].linked_until = max(view[node].linked_until, link.closes)
             index += 1
         elif entry < logged:
-            node, t = spray.log[entry].receiver, spray.log[entry].t
-            _play(spray.log, entry, view)
+            node, t = spray.log[entry].receiver, next_gift
+            _play(spray.log, entry, rule, view)
             entry += 1
         else:
             return np.inf
-        if view[node].linked_until >= t:
-            found += read(seen, spray.nodes[node].low, view[node].held)
+        if view[node].held and view[node].linked_until >= t:
+            found += read(spray, node, view[node].held, rule.w - found, t)
     return t
 
 
 @kernel
-def _play(log: Records, index: int, view: Records) -> None:
-    view[log[index].sender].held -= log[index].given
+def _play(log: Records, index: int, rule: Rule, view: Records) -> None:
+    view[log[index].sender].held -= 0 if rule.copies else log[index].given
     view[log[index].receiver].held = log[index].given

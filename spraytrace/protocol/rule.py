@@ -1,27 +1,75 @@
-"""The spray rule, written once for every link model."""
+"""The protocols. Each says what a node hands to one that has no packet, for every link model.
+
+A protocol is plain Python. It is tabulated once per budget and w, and the kernels read the table.
+To add one, write its function and list it in ``PROTOCOLS``.
+"""
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
-from spraytrace.jit import kernel
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Holder(NamedTuple):
+    """What a node knows when it meets an empty one."""
+
+    held: int
+    is_source: bool
+    w: int
+    tail: str
+
+
+class Protocol(NamedTuple):
+    gift: Callable[[Holder], int]
+    """How many packets the holder hands over."""
+    coded: bool = True
+    """Whether the source starts with ⌊wT⌋ packets, rather than with the w of the bare object."""
+    copies: bool = False
+    """Whether the holder also keeps what it hands over."""
+
+
+def spray(holder: Holder) -> int:
+    """Section III-A: half of the packets; or one, from a node with w or fewer."""
+    if holder.tail == "direct" and 1 < holder.held <= holder.w:
+        return 1
+    return holder.held // 2
+
+
+def source_spray(holder: Holder) -> int:
+    """Only the source gives, a packet at a time."""
+    return 1 if holder.is_source and holder.held > 1 else 0
+
+
+PROTOCOLS = {
+    "spray": Protocol(spray),
+    "source-spray": Protocol(source_spray),
+    "direct": Protocol(lambda holder: 0, coded=False),
+    "epidemic": Protocol(lambda holder: holder.held, coded=False, copies=True),
+}
 
 
 class Rule(NamedTuple):
     packets: int
-    """⌊wT⌋, the distinct packets with which the source starts."""
+    """The distinct packets with which the source starts."""
     w: int
     """The packets that recover the object."""
-    direct_tail: bool
+    copies: bool
+    gifts: NDArray[np.int32]
+    """By whether the holder is the source, and by how many packets it holds."""
 
 
-def make_rule(budget: Fraction, w: int, tail: str) -> Rule:
-    return Rule(math.floor(w * budget), w, tail == "direct")
-
-
-@kernel
-def gift(rule: Rule, held: int) -> int:
-    """How many of its packets a node gives to one that has none."""
-    if rule.direct_tail and 1 < held <= rule.w:
-        return 1
-    return held // 2
+@lru_cache(maxsize=1024)
+def make_rule(budget: Fraction, w: int, tail: str = "direct", name: str = "spray") -> Rule:
+    protocol = PROTOCOLS[name]
+    packets = math.floor(w * budget) if protocol.coded else w
+    gifts = np.zeros((2, packets + 1), np.int32)
+    for is_source in (False, True):
+        for held in range(1, packets + 1):
+            gifts[int(is_source), held] = given = protocol.gift(Holder(held, is_source, w, tail))
+            if not 0 <= given <= held - (not protocol.copies):
+                raise ValueError(f"{name} gives {given} of {held} packets, and must keep one.")
+    return Rule(packets, w, protocol.copies, gifts)

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from threading import Lock
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from spraytrace.analysis.rates import Meetings, count_meetings
-from spraytrace.protocol.links import Link
+from spraytrace.analysis.rates import count_meetings
+from spraytrace.mobility.waypoint import links_at_steps, waypoint_world
+from spraytrace.protocol.links import link_model
 from spraytrace.protocol.network import Network, build_network
 from spraytrace.protocol.plan import Plan, Worlds
 from spraytrace.study.contact_table import among, load_contacts
@@ -23,37 +25,38 @@ class Scene:
     range_m: float | None
     cohort: int
     contacts: Callable[[], pl.DataFrame]
-    _built: tuple[Network, list[Meetings]] | None = None
+    rates: list[dict[str, Any]] = field(default_factory=list)
+    """Its rows of the ``rates`` table, once the network is built."""
+    _network: Network | None = None
     _lock: Lock = field(default_factory=Lock)
 
-    def build(self, plan: Plan, link: Link) -> tuple[Network, list[Meetings]]:
-        """The network, and the meetings that the link sees from each start."""
+    def network(self, plan: Plan) -> Network:
         with self._lock:
-            if self._built is None:
+            if self._network is None:
+                link = link_model(plan.settings)
                 usable = link.usable(self.contacts())
-                in_seconds = usable.with_columns(pl.col("t_start", "t_end") * link.tick_s)
-                meetings = [
-                    count_meetings(in_seconds, plan.nodes, start_s, plan.end_s)
-                    for start_s in plan.settings.starts_s
-                ]
-                self._built = build_network(usable, plan.nodes), meetings
-            return self._built
+                self._count(usable.with_columns(pl.col("t_start", "t_end") * link.tick_s), plan)
+                self._network = build_network(usable, plan.nodes)
+            return self._network
+
+    def _count(self, contacts: pl.DataFrame, plan: Plan) -> None:
+        for index, (start_s, _) in enumerate(plan.starts):
+            where = {"range_m": self.range_m, "cohort": self.cohort, "start_index": index}
+            meetings = count_meetings(contacts, plan.nodes, start_s, plan.end_s)
+            self.rates.append({**where, "recovery_start": start_s, **meetings._asdict()})
 
 
-def scenes(study: Study, plan: Plan, ranges_m: list[float | None]) -> Iterator[Scene]:
-    involved = np.unique(np.concatenate([cohort.node_ids for cohort in plan.cohorts]))
-    for range_m in ranges_m:
-        if plan.worlds:
-            for world in range(len(plan.cohorts)):
-                yield Scene(range_m, world, partial(_walk, plan, plan.worlds, world, range_m or 0))
-        else:
-            contacts = load_contacts(study, range_m, involved)
-            for index, cohort in enumerate(plan.cohorts):
-                yield Scene(range_m, index, partial(among, contacts, cohort.node_ids))
+def scenes(study: Study, plan: Plan, range_m: float | None, cohorts: range) -> Iterator[Scene]:
+    if plan.worlds:
+        for world in cohorts:
+            yield Scene(range_m, world, partial(_walk, plan, plan.worlds, world, range_m or 0))
+        return
+    members = {index: plan.cohorts[index].node_ids for index in cohorts}
+    contacts = load_contacts(study, range_m, np.unique(np.concatenate([*members.values()])))
+    for index, node_ids in members.items():
+        yield Scene(range_m, index, partial(among, contacts, node_ids))
 
 
 def _walk(plan: Plan, worlds: Worlds, world: int, range_m: float) -> pl.DataFrame:
-    from spraytrace.mobility.waypoint import links_at_steps, waypoint_world
-
     tracks = waypoint_world(plan.nodes, int(plan.end_s), worlds.speed_m_s, worlds.seed, world)
     return links_at_steps(tracks, range_m, worlds.speed_m_s[1])

@@ -5,10 +5,10 @@ collector is a read and, if the collector is empty, a gift too. Both fit in the 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spraytrace.jit import kernel
-from spraytrace.protocol.network import Network, first_link_from
+from spraytrace.protocol.collector import forget, news, read
+from spraytrace.protocol.network import Network, Records, first_link_from
 from spraytrace.protocol.rule import Rule
 from spraytrace.protocol.spray import (
     Choice,
@@ -16,140 +16,109 @@ from spraytrace.protocol.spray import (
     allocate_spray,
     begin,
     choose_gift,
+    gift_of,
     next_gift_time,
     transmit,
 )
 from spraytrace.protocol.ties import NO_TURN, mix, turn
-from spraytrace.protocol.trials import Trials, forget, holds_news, read, record
-
-BEFORE_ANY_SLOT = -1.0
-"""The recovery time of a collector that already holds w packets when recovery starts."""
+from spraytrace.protocol.trials import record
 
 _NOBODY = -1
 
 
-def run(network: Network, rule: Rule, trials: Trials) -> Spray:
-    """Fills in the outcomes. Returns the spray of the last trial, with its log."""
-    spray = allocate_spray(len(network.first) - 1)
-    _run(network, rule, trials, spray, np.zeros(rule.packets, np.bool_))
+def run(network: Network, rule: Rule, seed: int, trials: Records) -> Spray:
+    """Fills in the outcomes. Returns the state in which the last trial ended.
+
+    A collector that holds w packets from the outset recovers in the slot before the first.
+    """
+    spray = allocate_spray(network, rule)
+    _run(network, rule, seed, trials, spray)
     return spray
 
 
 @kernel
-def _run(
-    network: Network, rule: Rule, trials: Trials, spray: Spray, seen: NDArray[np.bool_]
-) -> None:
-    for pair in range(len(trials.sources)):
-        source, collector = trials.sources[pair], trials.collectors[pair]
-        key = mix(trials.seed, source)
-        for start in range(len(trials.starts)):
-            begin(spray, network, rule, source)
-            forget(seen)
-            first = trials.starts[start]
-            _only_spray(0.0, first, network, rule, key, spray, seen)
-            recovered_at = _collect(collector, first, network, rule, key, spray, seen)
-            # The other nodes do not learn of the recovery, so the spray and its cost go on.
-            _only_spray(max(first, recovered_at + 1), np.inf, network, rule, key, spray, seen)
-            record(trials, start, pair, recovered_at, spray)
+def _run(network: Network, rule: Rule, seed: int, trials: Records, spray: Spray) -> None:
+    for index in range(len(trials)):
+        trial = trials[index]
+        key = mix(seed, trial.source)
+        begin(spray, network, rule, trial.source, trial.created)
+        forget(spray)
+        _only_spray(trial.created, trial.start, network, rule, key, spray)
+        recovered_at = _collect(trial.collector, trial.start, network, rule, key, spray)
+        # The other nodes do not learn of the recovery, so the spray and its cost go on.
+        _only_spray(recovered_at + 1, np.inf, network, rule, key, spray)
+        record(trials, index, recovered_at, spray)
 
 
 @kernel
 def _only_spray(
-    since: float,
-    until: float,
-    network: Network,
-    rule: Rule,
-    key: int,
-    spray: Spray,
-    seen: NDArray[np.bool_],
+    slot: float, until: float, network: Network, rule: Rule, key: int, spray: Spray
 ) -> None:
-    slot = since
     while slot < until:
         slot = next_gift_time(spray, network, slot)
         if slot < until:
-            _fill_slot(slot, np.int64(_NOBODY), network, rule, key, spray, seen)  # type: ignore[arg-type]
+            _fill_slot(slot, _NOBODY, 0, network, rule, key, spray)
         slot += 1
 
 
 @kernel
 def _collect(
-    collector: int,
-    first: float,
-    network: Network,
-    rule: Rule,
-    key: int,
-    spray: Spray,
-    seen: NDArray[np.bool_],
+    collector: int, first: float, network: Network, rule: Rule, key: int, spray: Spray
 ) -> float:
     """Runs the slots from the first of recovery, and returns the one that completes it."""
-    found = read(seen, spray.nodes[collector].low, spray.nodes[collector].held)
-    slot, recovered_at = first, BEFORE_ANY_SLOT
-    while found < rule.w:
-        gift_slot = next_gift_time(spray, network, slot)
-        recovered_at = _next_read_slot(collector, slot, gift_slot, network, spray, seen)
-        if recovered_at == np.inf:
+    slot = first - 1
+    missing = rule.w - read(spray, collector, spray.nodes[collector].held, rule.w, slot)
+    while missing:
+        gift_slot = next_gift_time(spray, network, slot + 1)
+        slot = _next_read_slot(collector, slot + 1, gift_slot, network, spray)
+        if slot == np.inf:
             break
-        found += _fill_slot(recovered_at, collector, network, rule, key, spray, seen)
-        slot = recovered_at + 1
-    return recovered_at
+        missing -= _fill_slot(slot, collector, missing, network, rule, key, spray)
+    return slot
 
 
 @kernel
 def _next_read_slot(
-    collector: int,
-    now: float,
-    limit: float,
-    network: Network,
-    spray: Spray,
-    seen: NDArray[np.bool_],
+    collector: int, now: float, limit: float, network: Network, spray: Spray
 ) -> float:
     """The first slot from ``now`` in which a neighbour holds news, or ``limit`` if sooner."""
     for index in range(first_link_from(network, collector, now), network.first[collector + 1]):
         link = network.links[index]
         if link.opens >= limit:
             break
-        peer = spray.nodes[link.peer]
-        if link.closes >= now and holds_news(seen, peer.low, peer.held):
+        if link.closes >= now and news(spray, link.peer, 1):
             return float(max(link.opens, now))
     return limit
 
 
 @kernel
 def _fill_slot(
-    slot: float,
-    collector: int,
-    network: Network,
-    rule: Rule,
-    key: int,
-    spray: Spray,
-    seen: NDArray[np.bool_],
+    slot: float, collector: int, missing: int, network: Network, rule: Rule, key: int, spray: Spray
 ) -> int:
     """Adds transmissions in random order until no other is legal. Returns the new packets read."""
     key, found = mix(key, int(slot)), 0
     while True:
         choice = choose_gift(spray, network, slot, key)
-        if collector != _NOBODY and spray.nodes[collector].deaf_at != slot:
-            reading = _choose_read(collector, slot, network, key, spray, seen)
+        if collector != _NOBODY and slot >= spray.nodes[collector].deaf_until:
+            reading = _choose_read(collector, slot, network, key, spray)
             choice = reading if reading.turn < choice.turn else choice
         if choice.turn == NO_TURN:
             return found
         if choice.receiver == collector:
-            found += read(seen, spray.nodes[choice.sender].low, spray.nodes[choice.sender].held)
-        transmit(spray, network, rule, choice, slot)
+            found = read(spray, choice.sender, spray.nodes[choice.sender].held, missing, slot)
+        given = 0 if spray.nodes[choice.receiver].held else gift_of(spray, rule, choice.sender)
+        transmit(spray, network, rule, choice, given, slot, slot)
         _occupy_the_air(choice, slot, network, spray)
 
 
 @kernel
-def _choose_read(
-    collector: int, slot: float, network: Network, key: int, spray: Spray, seen: NDArray[np.bool_]
-) -> Choice:
+def _choose_read(collector: int, slot: float, network: Network, key: int, spray: Spray) -> Choice:
     best = Choice(NO_TURN, _NOBODY, _NOBODY)
     for index in range(first_link_from(network, collector, slot), network.first[collector + 1]):
         link = network.links[index]
         if link.opens > slot:
             break
-        peer = spray.nodes[link.peer]
-        if link.closes >= slot and peer.mute_at != slot and holds_news(seen, peer.low, peer.held):
+        if link.closes >= slot >= spray.nodes[link.peer].mute_until and news(spray, link.peer, 1):
             choice = Choice(turn(key, link.peer, collector), link.peer, collector)
             best = choice if choice.turn < best.turn else best
     return best
@@ -158,13 +127,13 @@ def _choose_read(
 @kernel
 def _occupy_the_air(choice: Choice, slot: float, network: Network, spray: Spray) -> None:
     """Nobody in range of the sender may receive, and nobody in range of the receiver may send."""
-    spray.nodes[choice.sender].deaf_at = spray.nodes[choice.receiver].mute_at = slot
+    spray.nodes[choice.sender].deaf_until = spray.nodes[choice.receiver].mute_until = slot + 1
     for node in (choice.sender, choice.receiver):
         for index in range(first_link_from(network, node, slot), network.first[node + 1]):
             link = network.links[index]
             if link.opens > slot:
                 break
             if link.closes >= slot and node == choice.sender:
-                spray.nodes[link.peer].deaf_at = slot
+                spray.nodes[link.peer].deaf_until = slot + 1
             elif link.closes >= slot:
-                spray.nodes[link.peer].mute_at = slot
+                spray.nodes[link.peer].mute_until = slot + 1

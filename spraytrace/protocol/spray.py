@@ -12,36 +12,43 @@ from numpy.typing import NDArray
 
 from spraytrace.jit import kernel
 from spraytrace.protocol.network import Network, Records, first_link_from
-from spraytrace.protocol.rule import Rule, gift
+from spraytrace.protocol.rule import Rule
 from spraytrace.protocol.ties import NO_TURN, turn
 
 NODE = np.dtype(
     [
         ("low", np.int64),  # It holds the packets numbered low to low + held - 1.
         ("held", np.int64),
+        ("since", np.float64),  # When they had all arrived.
         ("cursor", np.int64),  # Its links before this one are of no more use to it.
-        ("mute_at", np.float64),  # The slot in which it may not send.
-        ("deaf_at", np.float64),  # The slot in which it may not receive.
+        ("mute_until", np.float64),  # It may not send before then.
+        ("deaf_until", np.float64),  # It may not receive before then.
     ]
 )
 TRANSMISSION = np.dtype(
     [
         ("t", np.float64),
+        ("until", np.float64),
         ("sender", np.int64),
         ("receiver", np.int64),
         ("low", np.int64),  # The packets handed over; none in a mere read.
         ("given", np.int64),
     ]
 )
-TALLY = np.dtype([(name, np.int64) for name in ("givers", "logged", "gifts", "packets_sent")])
+TALLY = np.dtype([(n, np.int64) for n in ("source", "givers", "logged", "gifts", "packets_sent")])
+SIGHTING = np.dtype([("t", np.float64), ("holder", np.int64)])
 
 
 class Spray(NamedTuple):
+    """The state of one trial."""
+
     nodes: Records
     givers: NDArray[np.int64]
     log: Records
     tally: Records
     """One record: how much of ``givers`` and ``log`` is in use, and the cost so far."""
+    seen: Records
+    """For each packet, when and where the collector first got it. Infinity if it has not."""
 
 
 class Choice(NamedTuple):
@@ -50,24 +57,33 @@ class Choice(NamedTuple):
     receiver: int
 
 
-def allocate_spray(nodes: int) -> Spray:
-    """Room for one trial at a time. A node gets one gift at most, and is read once at most."""
+def allocate_spray(network: Network, rule: Rule) -> Spray:
+    """A node gets one gift at most, and each read brings the collector a new packet."""
+    nodes = len(network.first) - 1
     return Spray(
         np.zeros(nodes, NODE),
         np.zeros(nodes, np.int64),
-        np.zeros(2 * nodes, TRANSMISSION),
+        np.zeros(nodes + rule.w, TRANSMISSION),
         np.zeros(1, TALLY),
+        np.zeros(rule.packets, SIGHTING),
     )
 
 
 @kernel
-def begin(spray: Spray, network: Network, rule: Rule, source: int) -> None:
-    """Puts every packet at the source, at time 0."""
+def begin(spray: Spray, network: Network, rule: Rule, source: int, created: float) -> None:
+    """Puts every packet at the source."""
     for node in spray.nodes:
-        node.held, node.mute_at, node.deaf_at = 0, -1.0, -1.0
+        node.held, node.mute_until, node.deaf_until = 0, -np.inf, -np.inf
     tally = spray.tally[0]
+    tally.source = source
     tally.givers = tally.logged = tally.gifts = tally.packets_sent = 0
-    _receive(spray, network, rule, source, 0, rule.packets, 0.0)
+    _receive(spray, network, rule, source, 0, rule.packets, created)
+
+
+@kernel
+def gift_of(spray: Spray, rule: Rule, node: int) -> int:
+    """How many packets a node would hand to an empty one."""
+    return int(rule.gifts[int(node == spray.tally[0].source), spray.nodes[node].held])
 
 
 @kernel
@@ -78,7 +94,7 @@ def next_gift_time(spray: Spray, network: Network, now: float) -> float:
         giver = spray.givers[i]
         node, end = spray.nodes[giver], network.first[giver + 1]
         cursor = node.cursor
-        while cursor < end and not _can_take(spray, network, cursor, now):
+        while cursor < end and not leads_to_empty(spray, network, cursor, now):
             cursor += 1
         node.cursor = cursor
         if cursor < end:
@@ -96,34 +112,41 @@ def choose_gift(spray: Spray, network: Network, t: float, key: int) -> Choice:
     best = Choice(NO_TURN, -1, -1)
     for i in range(spray.tally[0].givers):
         giver = spray.givers[i]
-        if spray.nodes[giver].mute_at == t:
+        if t < spray.nodes[giver].mute_until:
             continue
         for index in range(spray.nodes[giver].cursor, network.first[giver + 1]):
             link = network.links[index]
             if link.opens > t:
                 break
-            if _can_take(spray, network, index, t) and spray.nodes[link.peer].deaf_at != t:
+            if leads_to_empty(spray, network, index, t) and t >= spray.nodes[link.peer].deaf_until:
                 choice = Choice(turn(key, giver, link.peer), giver, link.peer)
                 best = choice if choice.turn < best.turn else best
     return best
 
 
 @kernel
-def transmit(spray: Spray, network: Network, rule: Rule, choice: Choice, t: float) -> None:
-    """Logs a transmission, and hands over the sender's highest packets if the rule says so."""
+def transmit(
+    spray: Spray, network: Network, rule: Rule, choice: Choice, given: int, t: float, until: float
+) -> None:
+    """Logs a transmission, and hands over that many of the sender's highest packets."""
     sender, tally = spray.nodes[choice.sender], spray.tally[0]
-    given = gift(rule, sender.held) if spray.nodes[choice.receiver].held == 0 else 0
-    sender.held -= given
     entry = spray.log[tally.logged]
-    entry.t, entry.sender, entry.receiver = t, choice.sender, choice.receiver
-    entry.low, entry.given = sender.low + sender.held, given
+    entry.t, entry.until, entry.sender, entry.receiver = t, until, choice.sender, choice.receiver
+    entry.low, entry.given = sender.low + sender.held - given, given
     tally.logged += 1
     if given:
         tally.gifts += 1
         tally.packets_sent += min(given, rule.w)
-        _receive(spray, network, rule, choice.receiver, entry.low, given, t)
-        if not gift(rule, sender.held):
+        sender.held -= 0 if rule.copies else given
+        _receive(spray, network, rule, choice.receiver, entry.low, given, until)
+        if not gift_of(spray, rule, choice.sender):
             sender.cursor = network.first[choice.sender + 1]
+
+
+@kernel
+def leads_to_empty(spray: Spray, network: Network, index: int, now: float) -> bool:
+    link = network.links[index]
+    return bool(link.closes >= now and spray.nodes[link.peer].held == 0)
 
 
 @kernel
@@ -131,14 +154,8 @@ def _receive(
     spray: Spray, network: Network, rule: Rule, receiver: int, low: int, held: int, t: float
 ) -> None:
     node, tally = spray.nodes[receiver], spray.tally[0]
-    node.low, node.held = low, held
-    if gift(rule, held):
+    node.low, node.held, node.since = low, held, t
+    if gift_of(spray, rule, receiver):
         node.cursor = first_link_from(network, receiver, t)
         spray.givers[tally.givers] = receiver
         tally.givers += 1
-
-
-@kernel
-def _can_take(spray: Spray, network: Network, index: int, now: float) -> bool:
-    link = network.links[index]
-    return bool(link.closes >= now and spray.nodes[link.peer].held == 0)

@@ -22,14 +22,18 @@ Budget = str | float | Fraction
 def replay(
     study: PathLike,
     *,
-    budget: Budget | Sequence[Budget],
+    budget: Budget | Sequence[Budget] | None = None,
     w: int | str | Sequence[int] = "all",
-    start: Duration | Sequence[Duration] = 0,
+    start: Duration | Sequence[Duration] | None = None,
+    created: Duration = 0,
     trials: int | str | None = None,
     pairs: PathLike | None = None,
     range_m: str | float | Sequence[float] | None = None,
     link: str = "ideal",
     step: Duration | None = None,
+    bitrate: str | float | None = None,
+    object_size: str | float | None = None,
+    protocol: str = "spray",
     tail: str = "direct",
     seed: int = 0,
     name: str = "default",
@@ -45,12 +49,18 @@ def replay(
         study: The study's folder.
         budget: The total storage T, in objects. Exact: ``"7/3"`` and ``1.4`` mean just that.
         w: The packets that recover the object; ``"all"`` is 1 to ⌊n/T⌋.
-        start: When the collector starts to read. Spraying starts at 0.
+        start: When the collector starts to read; by default, at creation. With a span such as
+            ``"2d..9d"`` each trial draws its own, and ``"random"`` spans the first half.
+        created: When spraying begins, or ``"start"`` for each trial's own start.
         trials: Random source and collector pairs per cohort (500 by default), or ``"all"``.
         pairs: A CSV file with the columns ``source`` and ``collector``, in place of random pairs.
         range_m: Which of the study's ranges to use. All of them by default.
         link: ``"ideal"``, or ``"slotted"`` for the paper's model.
         step: The slotted link's time step, 60 s by default.
+        bitrate: With ``object_size``, limits what a contact carries: ``"6Mbps"``.
+        object_size: The size of the object, such as ``"10MB"``.
+        protocol: ``"spray"``, or a baseline: ``"source-spray"``, ``"direct"`` or ``"epidemic"``.
+            The last two need no budget.
         tail: What a node with w packets or fewer gives: one (``"direct"``) or half (``"halve"``).
         seed: Decides cohorts, pairs, ties and schedules.
         name: A replay replaces the one of the same name, and leaves the others.
@@ -77,7 +87,7 @@ def run_replay(editor: Editor, plan: Plan) -> None:
     recipe = Recipe(
         kind="replay",
         revision=_REVISION,
-        parameters=plan.settings.recorded() | {"ranges_m": ranges_m},
+        parameters=plan.recorded() | {"ranges_m": ranges_m},
         inputs=plan.inputs,
         upstream=study.keys([TRACE] if plan.worlds else list(map(contacts_stage, ranges_m))),
     )

@@ -39,6 +39,6 @@ def on_slots(contacts: pl.DataFrame, step_s: float) -> pl.DataFrame:
     ).filter(pl.col("t_start") <= pl.col("t_end"))
 
 
-def first_slot(t: float, step_s: float) -> float:
+def first_slot(t: NDArray[np.float64], step_s: float) -> NDArray[np.float64]:
     """The number of the first slot that is not before ``t``."""
-    return float(np.ceil(t / step_s - _SLOT_TOLERANCE)) + 0.0
+    return np.ceil(t / step_s - _SLOT_TOLERANCE)

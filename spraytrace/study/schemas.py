@@ -49,6 +49,7 @@ SCHEMAS: dict[str, pa.Schema] = {
     ),
     "rates": _schema(
         range_m=_REAL,
+        start_index=_ID,
         recovery_start=_REAL,
         cohort=_ID,
         pairs=_COUNT,
@@ -62,6 +63,8 @@ SCHEMAS: dict[str, pa.Schema] = {
         range_m=_REAL,
         budget=_REAL,
         w=_ID,
+        start_index=_ID,
+        created=_REAL,
         recovery_start=_REAL,
         cohort=_ID,
         trial=_ID,

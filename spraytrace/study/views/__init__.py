@@ -9,6 +9,7 @@ import polars as pl
 from spraytrace.errors import SpraytraceError, did_you_mean, warn
 from spraytrace.study.engine import exact_paths, load_sql, open_engine
 from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
+from spraytrace.study.manifest import Stage
 from spraytrace.study.trace import PLANAR
 from spraytrace.units import listed
 
@@ -80,11 +81,7 @@ def open_views(study: Study) -> duckdb.DuckDBPyConnection:
         ranges = [(contacts_stage(r), f"{_literal(r)}::DOUBLE AS range_m,") for r in study.ranges()]
         _store(engine, study, "contacts", ranges)
     if "replay" in groups:
-        replays = [
-            (name, f"{_literal(p['name'])} AS replay, {_literal(p['link'])} AS link,")
-            for name, stage in sorted(study.stages("replay").items())
-            for p in [stage.recipe.parameters]
-        ]
+        replays = [(name, _about(stage)) for name, stage in sorted(study.stages("replay").items())]
         for table in ("trials", "cohorts", "rates"):
             _store(engine, study, table, replays)
     if trace.has_positions:
@@ -102,6 +99,16 @@ def _groups(study: Study) -> list[str]:
         "replay": study.stages("replay"),
     }
     return [group for group, there in present.items() if there]
+
+
+def _about(replay: Stage) -> str:
+    """The columns that all rows of a replay share."""
+    name, link, protocol, starts = (
+        _literal(replay.recipe.parameters[key]) for key in ("name", "link", "protocol", "starts")
+    )
+    return (
+        f"{name} AS replay, {link} AS link, {protocol} AS protocol, {starts}::DOUBLE[][] AS starts,"
+    )
 
 
 def _store(

@@ -3,7 +3,8 @@
 CREATE VIEW trials AS
 SELECT
     replay, range_m, budget, w, recovery_start, cohort, s.node AS source, c.node AS collector,
-    delay, transmissions, packets_sent, link, trial, trace_end() - recovery_start AS horizon
+    delay, transmissions, packets_sent, link, protocol, trial, created,
+    trace_end() - recovery_start AS horizon
 FROM stored.trials
 JOIN stored.nodes AS s ON s.node_id = source_id
 JOIN stored.nodes AS c ON c.node_id = collector_id;
@@ -18,24 +19,35 @@ SELECT
     contacts / (pairs * (trace_end() - recovery_start)) AS counted_rate
 FROM stored.rates;
 
--- A censored trial sorts last, and a quantile that falls on one is not reached.
+-- Quantiles by Kaplan–Meier, which is the plain distribution where all horizons are equal. The mean
+-- is restricted to the shortest horizon.
 CREATE VIEW summary AS
-WITH pooled AS (
+WITH ranked AS (
     SELECT
-        replay, link, range_m, budget, recovery_start, w,
-        count(*) AS trials,
-        count(*) - count(delay) AS censored,
-        trace_end() - recovery_start AS horizon,
-        avg(coalesce(delay, trace_end() - recovery_start)) AS mean,
-        quantile_disc(coalesce(delay, 'infinity'), [0.5, 0.9, 0.99]) AS d,
-        avg(transmissions) AS transmissions,
-        avg(packets_sent) / w AS objects_sent
+        *,
+        starts[start_index + 1] AS span,
+        count(*) OVER setting + 1
+            - row_number() OVER (setting ORDER BY coalesce(delay, trace_end() - recovery_start), delay)
+            AS at_risk
     FROM stored.trials
-    GROUP BY replay, link, range_m, budget, recovery_start, w
+    WINDOW setting AS (PARTITION BY replay, range_m, budget, start_index, w)
+),
+surviving AS (
+    SELECT *, product(if(delay IS NULL, 1, 1 - 1 / at_risk)) OVER so_far - 1e-10 AS survival
+    FROM ranked
+    WINDOW so_far AS (PARTITION BY replay, range_m, budget, start_index, w ORDER BY at_risk DESC)
 )
 SELECT
-    * EXCLUDE (d, transmissions, objects_sent),
-    nullif(d[1], 'infinity') AS d50, nullif(d[2], 'infinity') AS d90, nullif(d[3], 'infinity') AS d99,
-    transmissions, objects_sent
-FROM pooled
-ORDER BY replay, range_m, budget, recovery_start, w;
+    replay, link, protocol, range_m, budget, span[1] AS recovery_start, span[2] AS latest_start, w,
+    count(*) AS trials,
+    count(*) - count(delay) AS censored,
+    trace_end() - span[2] AS horizon,
+    avg(least(delay, trace_end() - span[2])) AS mean,
+    min(delay) FILTER (survival <= 0.5) AS d50,
+    min(delay) FILTER (survival <= 0.1) AS d90,
+    min(delay) FILTER (survival <= 0.01) AS d99,
+    avg(transmissions) AS transmissions,
+    avg(packets_sent) / w AS objects_sent
+FROM surviving
+GROUP BY replay, link, protocol, range_m, budget, span, w
+ORDER BY replay, range_m, budget, span, w;

@@ -1,0 +1,37 @@
+"""The collector's record of packets. One that it meets again counts once."""
+
+import numpy as np
+
+from spraytrace.jit import kernel
+from spraytrace.protocol.spray import Spray
+
+
+@kernel
+def forget(spray: Spray) -> None:
+    for sighting in spray.seen:
+        sighting.t = np.inf
+
+
+@kernel
+def read(spray: Spray, holder: int, held: int, most: int, t: float) -> int:
+    """Takes up to ``most`` new packets out of a node's lowest ``held``. Returns how many."""
+    new, low = 0, spray.nodes[holder].low
+    for packet in range(low, low + held):
+        sighting = spray.seen[packet]
+        if new == most:
+            break
+        if sighting.t == np.inf:
+            sighting.t, sighting.holder = t, holder
+            new += 1
+    return new
+
+
+@kernel
+def news(spray: Spray, holder: int, most: int) -> int:
+    """How many of a node's packets the collector lacks, counted up to ``most``."""
+    new, node = 0, spray.nodes[holder]
+    for packet in range(node.low, node.low + node.held):
+        new += spray.seen[packet].t == np.inf
+        if new == most:
+            break
+    return new

@@ -1,0 +1,173 @@
+"""A link of limited bitrate, in continuous time, with no interference.
+
+A transfer carries only the whole packets that fit in what is left of its contact, and occupies both
+radios until it ends. A gift that does not fit shrinks to those packets. Reads go before gifts, and
+a node that the collector is about to read waits for it, so that a fast link behaves as the ideal.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spraytrace.jit import kernel
+from spraytrace.protocol.collector import forget, news, read
+from spraytrace.protocol.network import Network, Records, first_link_from
+from spraytrace.protocol.rule import Rule
+from spraytrace.protocol.spray import (
+    Choice,
+    Spray,
+    allocate_spray,
+    begin,
+    gift_of,
+    leads_to_empty,
+    next_gift_time,
+    transmit,
+)
+from spraytrace.protocol.ties import NO_TURN, mix, turn
+from spraytrace.protocol.trials import record
+
+_ROUNDING = 1e-9  # Of a packet, so that one which fits exactly is not lost.
+
+
+class _Radio(NamedTuple):
+    packet_s: float
+    w: int
+    key: int
+
+
+class _Opening(NamedTuple):
+    """When a transfer can begin, and how many packets fit."""
+
+    t: float
+    choice: Choice
+    fit: int
+
+
+def run(network: Network, rule: Rule, seed: int, trials: Records, *, object_s: float) -> Spray:
+    """``object_s`` is how long the whole object takes to send."""
+    spray = allocate_spray(network, rule)
+    _run(network, rule, seed, trials, object_s / rule.w, spray)
+    return spray
+
+
+@kernel
+def _run(
+    network: Network, rule: Rule, seed: int, trials: Records, packet_s: float, spray: Spray
+) -> None:
+    for index in range(len(trials)):
+        trial = trials[index]
+        radio = _Radio(packet_s, rule.w, mix(seed, trial.source))
+        begin(spray, network, rule, trial.source, trial.created)
+        forget(spray)
+        _only_spray(trial.created, trial.start, network, rule, radio, spray)
+        now, recovered_at = _collect(trial.collector, trial.start, network, rule, radio, spray)
+        _only_spray(now, np.inf, network, rule, radio, spray)
+        record(trials, index, recovered_at, spray)
+
+
+@kernel
+def _only_spray(
+    now: float, until: float, network: Network, rule: Rule, radio: _Radio, spray: Spray
+) -> None:
+    while True:
+        opening = _next_gift(now, network, radio, spray)
+        if opening.t >= until:
+            return
+        _give(opening, network, rule, radio, spray)
+        now = opening.t
+
+
+@kernel
+def _collect(
+    collector: int, now: float, network: Network, rule: Rule, radio: _Radio, spray: Spray
+) -> tuple[float, float]:
+    """Returns when the last transfer began, and when the collector has w packets."""
+    me = spray.nodes[collector]
+    latest = max(now, me.since)
+    missing = rule.w - read(spray, collector, me.held, rule.w, latest)
+    while missing:
+        gift = _next_gift(now, network, radio, spray)
+        reading = _next_read(collector, now, gift.t, -1, network, radio, spray)
+        now = min(gift.t, reading.t)
+        if now == np.inf:
+            return now, now
+        if reading.t <= gift.t:
+            holder = reading.choice.sender
+            count = news(spray, holder, min(missing, reading.fit))
+            latest = _occupy(reading, count, radio, spray)
+            transmit(spray, network, rule, reading.choice, 0, now, latest)
+            missing -= read(spray, holder, spray.nodes[holder].held, count, latest)
+            continue
+        giver = gift.choice.sender
+        if _next_read(collector, now, now, giver, network, radio, spray).t < np.inf:
+            spray.nodes[giver].mute_until = me.deaf_until
+            continue
+        _give(gift, network, rule, radio, spray)
+    return now, latest
+
+
+@kernel
+def _give(opening: _Opening, network: Network, rule: Rule, radio: _Radio, spray: Spray) -> None:
+    given = gift_of(spray, rule, opening.choice.sender)
+    if opening.fit < min(given, rule.w):
+        given = opening.fit
+    until = _occupy(opening, min(given, rule.w), radio, spray)
+    transmit(spray, network, rule, opening.choice, given, opening.t, until)
+
+
+@kernel
+def _occupy(opening: _Opening, packets: int, radio: _Radio, spray: Spray) -> float:
+    until = opening.t + packets * radio.packet_s
+    for node in (opening.choice.sender, opening.choice.receiver):
+        spray.nodes[node].mute_until = spray.nodes[node].deaf_until = until
+    return until
+
+
+@kernel
+def _next_gift(now: float, network: Network, radio: _Radio, spray: Spray) -> _Opening:
+    best = _Opening(np.inf, Choice(NO_TURN, -1, -1), 0)
+    next_gift_time(spray, network, now)  # Moves each giver past the links that are of no use.
+    for i in range(spray.tally[0].givers):
+        giver = spray.givers[i]
+        for index in range(spray.nodes[giver].cursor, network.first[giver + 1]):
+            link = network.links[index]
+            if link.opens > best.t:
+                break
+            if leads_to_empty(spray, network, index, now):
+                t = max(now, link.opens)
+                best = _sooner(best, giver, link.peer, t, link.closes, radio, spray)
+    return best
+
+
+@kernel
+def _next_read(
+    collector: int,
+    now: float,
+    limit: float,
+    only: int,
+    network: Network,
+    radio: _Radio,
+    spray: Spray,
+) -> _Opening:
+    """The first read that can begin, on a link that opens by ``limit``; ``only`` names a holder."""
+    best = _Opening(np.inf, Choice(NO_TURN, -1, -1), 0)
+    for index in range(first_link_from(network, collector, now), network.first[collector + 1]):
+        link = network.links[index]
+        if link.opens > min(best.t, limit):
+            break
+        if (only < 0 or link.peer == only) and news(spray, link.peer, 1):
+            t = max(now, link.opens)
+            best = _sooner(best, link.peer, collector, t, link.closes, radio, spray)
+    return best
+
+
+@kernel
+def _sooner(
+    best: _Opening, sender: int, receiver: int, t: float, closes: float, radio: _Radio, spray: Spray
+) -> _Opening:
+    t = max(t, spray.nodes[sender].mute_until, spray.nodes[receiver].deaf_until)
+    fit = min((closes - t) / radio.packet_s + _ROUNDING, radio.w)
+    if fit < 1 or t > best.t:
+        return best
+    choice = Choice(turn(radio.key, sender, receiver), sender, receiver)
+    return _Opening(t, choice, int(fit)) if t < best.t or choice.turn < best.choice.turn else best

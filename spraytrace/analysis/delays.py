@@ -58,8 +58,18 @@ class Sweep:
     """Later than ``start_s`` if each trial draws its own start."""
     horizon_s: float
     """From the latest start to the end of the trace."""
-    meetings: Meetings
+    cohort_meetings: list[Meetings]
     outcomes: list[Outcome]
+
+    @property
+    def meetings(self) -> Meetings:
+        """Pooled over cohorts."""
+        return Meetings._make(map(sum, zip(*self.cohort_meetings, strict=True)))
+
+    @property
+    def rate_range(self) -> tuple[float, float]:
+        rates = [meetings.fitted_rate for meetings in self.cohort_meetings]
+        return min(rates), max(rates)
 
     def at(self, w: int) -> Outcome | None:
         return next((outcome for outcome in self.outcomes if outcome.w == w), None)
@@ -95,7 +105,7 @@ def estimate_delays(study: PathLike, *, name: str | None = None) -> pl.DataFrame
 
 
 def replay_names(study: Study) -> list[str]:
-    """The current replays, oldest name first; an error if there is none."""
+    """The current replays, oldest first; an error if there is none."""
     names = [stage.recipe.parameters["name"] for stage in study.stages("replay").values()]
     if not names:
         raise SpraytraceError(study.why_absent("replay"))
@@ -120,7 +130,7 @@ def load_sweeps(study: Study, name: str) -> list[Sweep]:
                 counts = rates.filter(at_range, start_index=index).select(Meetings._fields)
                 horizon_s = study.trace.end_s - latest_s
                 outcomes = list(_outcomes(rows, study.trace.end_s, horizon_s, replay))
-                meetings = Meetings(*counts.sum().row(0))
+                meetings = [Meetings(*row) for row in counts.iter_rows()]
                 sweeps.append(
                     Sweep(replay, range_m, budget, start_s, latest_s, horizon_s, meetings, outcomes)
                 )
@@ -162,7 +172,7 @@ def tabulate(sweeps: list[Sweep]) -> pl.DataFrame:
     return table_of(rows)
 
 
-def table_of(rows: list[dict[str, Any]]) -> pl.DataFrame:
+def table_of(rows: list[dict[str, Any]] | dict[str, Any]) -> pl.DataFrame:
     """A table in which what is infinite or undefined is null."""
     table = pl.DataFrame(rows, infer_schema_length=None).cast({pl.Null: pl.Float64})
     reals = pl.col(pl.Float64)

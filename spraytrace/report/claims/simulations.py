@@ -1,0 +1,204 @@
+"""The claims of section III, on the random waypoint model and on the cabs."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from spraytrace.analysis.comparison import rank, widest_cut
+from spraytrace.analysis.delays import Sweep
+from spraytrace.report import words
+from spraytrace.report.claims import measures
+from spraytrace.report.claims.judging import (
+    Claim,
+    Verdict,
+    above,
+    all_of,
+    below,
+    in_range,
+    judge,
+    most_of,
+)
+from spraytrace.report.claims.measures import average, interval_of, mean_cut, statistic
+from spraytrace.report.material import Material
+
+_BUDGET, _W = 10, 10
+_SHAPE = 0.2
+
+_MOST = (
+    "Reproduced if that is clear in over half of the plots; not reproduced if it would not be even "
+    "with all undecided plots."
+)
+_TRANSITION = (
+    "A plot shows the transition if, by 95% intervals, w = 1 has the shorter "
+    f"median and the largest w the shorter d(0.99). {_MOST}"
+)
+_MEAN = (
+    "A plot is for the claim if w = 1 has the lowest mean and clearly beats the largest w, and "
+    f"against it if any w clearly beats w = 1. {_MOST}"
+)
+_RANGE = (
+    "Reproduced if the estimate is in the paper's range and its 95% interval excludes zero; not "
+    "reproduced if the interval misses the range."
+)
+_SPREAD = (
+    "The spread is how much longer the median is at the largest w than at w = 1, averaged over "
+    "budgets. Reproduced if the 95% interval of late minus early is above zero; not if it is below."
+)
+_RESCALING = (
+    "The speed-up is taken for the median and d(0.9), at the first and the last w, as a geometric "
+    "mean over budgets and starts. Reproduced if the 95% intervals of all four lie within "
+    f"{_SHAPE:.0%} of their common value; not reproduced if one lies wholly outside."
+)
+_EXCEPTION = (
+    "Cuts in d(0.99) are averaged over budgets. Reproduced if, by 95% intervals, the late cut is "
+    "above zero and the early one is less than half of it; not reproduced if either is "
+    "clearly false."
+)
+_NIGHT = (
+    "At w = 1, the rate at which waiting trials recover from {:02}:00 to {:02}:00 is "
+    "divided by that "
+    "in the {} hours on either side. Reproduced if the 95% interval is below 1; not if it is above."
+).format(*measures.NIGHT_H, measures.FLANK_H)
+
+
+def cab_claims(material: Material) -> Iterator[Claim]:
+    """For each replay, at its shortest range: the paper's baseline scenario."""
+    baselines = [
+        [sweep for sweep in _comparable(sweeps) if sweep.range_m == sweeps[0].range_m]
+        for sweeps in material.by_replay.values()
+    ]
+    baselines = [sweeps for sweeps in baselines if sweeps]
+    for sweeps in baselines:
+        yield from _tail_cuts(sweeps, 0.3, 0.5)
+    for judged in (_transition, _best_mean, _spread):
+        for sweeps in baselines:
+            yield from judged(sweeps, _where(sweeps[0]))
+    if material.trace and material.trace.origin:
+        for sweeps in baselines:
+            ratio = interval_of(measures.night_ratio(sweeps, material.trace.origin, material.zone))
+            yield Claim(
+                "The wait jumps at night, when cabs move less.",
+                _where(sweeps[0]),
+                f"Recoveries at night run at {words.percent_interval(ratio)} of the rate around it",
+                below(ratio, 1),
+                _NIGHT,
+            )
+
+
+def waypoint_claims(material: Material) -> Iterator[Claim]:
+    """Scenarios are known by the names of their replays."""
+    scenarios = {name: _comparable(sweeps) for name, sweeps in material.by_replay.items()}
+    baseline, fast, connected = (
+        scenarios.get(name, []) for name in ("baseline", "high-mobility", "high-connectivity")
+    )
+    for sweeps in (baseline, fast):
+        yield from _tail_cuts(sweeps, 0.4, 0.6)
+    if every := [sweep for sweeps in scenarios.values() for sweep in sweeps]:
+        yield from _transition(every, "All scenarios")
+        yield from _best_mean(every, "All scenarios")
+    yield from _rescaling(baseline, fast)
+    yield from _exception(connected)
+    for sweeps in filter(None, scenarios.values()):
+        yield from _spread(sweeps, _where(sweeps[0]))
+
+
+def _comparable(sweeps: list[Sweep]) -> list[Sweep]:
+    return [sweep for sweep in sweeps if len(sweep.outcomes) > 1 and sweep.outcomes[0].w == 1]
+
+
+def _where(sweep: Sweep) -> str:
+    return f"{words.replay_title(sweep.replay)}, {words.range_words(sweep.range_m)}"
+
+
+def _early_and_late(sweeps: list[Sweep]) -> list[list[Sweep]]:
+    """The sweeps of the first start and of the last; nothing if there is only one start."""
+    starts = sorted({sweep.start_s for sweep in sweeps})
+    ends = (starts[0], starts[-1]) if len(starts) > 1 else ()
+    return [[sweep for sweep in sweeps if sweep.start_s == start_s] for start_s in ends]
+
+
+def _tail_cuts(sweeps: list[Sweep], low: float, high: float) -> Iterator[Claim]:
+    for sweep in sweeps:
+        if sweep.budget == _BUDGET and sweep.outcomes[-1].w == _W:
+            found = widest_cut(sweep, "d99")
+            yield Claim(
+                f"At T = {_BUDGET}, w = {_W} cuts d(0.99) by {low:.0%} to {high:.0%} "
+                "against w = 1.",
+                f"{_where(sweep)}, {words.start_words(sweep)}",
+                f"A cut of {words.percent_interval(found)}",
+                in_range(found, low, high),
+                _RANGE,
+            )
+
+
+def _transition(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
+    plots = [
+        all_of([below(widest_cut(s, "d50"), 0), above(widest_cut(s, "d99"), 0)]) for s in sweeps
+    ]
+    text = "Most plots show the phase transition: replication is best at low Ps, coding at high Ps."
+    yield Claim(text, where, *most_of(plots), _TRANSITION)
+
+
+def _best_mean(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
+    def plot(sweep: Sweep) -> Verdict:
+        ranking = rank(sweep, "mean")
+        shown = ranking.best_w == 1 and widest_cut(sweep, "mean").high < 0
+        return judge(shown=shown, refuted=ranking.coding_wins)
+
+    yield Claim(
+        "In most plots, w = 1 is best for the mean.", where, *most_of([*map(plot, sweeps)]), _MEAN
+    )
+
+
+def _spread(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
+    if starts := _early_and_late(sweeps):
+        early, late = (abs(mean_cut(group, "d50")) for group in starts)
+        difference = interval_of(late - early)
+        measured = (
+            f"{words.percent(early[0])} early and {words.percent(late[0])} late: "
+            f"a difference of {words.percent_interval(difference)}"
+        )
+        text = "When recovery starts early, the values of w differ less at low Ps."
+        yield Claim(text, where, measured, above(difference, 0), _SPREAD)
+
+
+def _rescaling(slow: list[Sweep], fast: list[Sweep]) -> Iterator[Claim]:
+    def design(sweeps: list[Sweep]) -> list[object]:
+        return [(s.budget, s.start_s, s.outcomes[-1].w, s.replay.weights.shape) for s in sweeps]
+
+    if not slow or design(slow) != design(fast):
+        return
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = [
+            average(
+                np.log(statistic(a, end, name) / statistic(b, end, name))
+                for a, b in zip(slow, fast, strict=True)
+            )
+            for end, name in product((0, -1), ("d50", "d90"))
+        ]
+        common = average(logs)
+        departures = [interval_of(np.exp(log - common) - 1) for log in logs]
+    speed_up = interval_of(np.exp(common))
+    worst = max(departures, key=lambda interval: abs(interval.value))
+    yield Claim(
+        "High mobility only rescales time.",
+        "High-mobility against baseline",
+        f"{speed_up.value:.2f} ({speed_up.low:.2f} to {speed_up.high:.2f}) times as fast; the "
+        f"largest departure from that is {words.percent_interval(worst)}",
+        all_of(v for d in departures for v in (above(d, -_SHAPE), below(d, _SHAPE))),
+        _RESCALING,
+    )
+
+
+def _exception(sweeps: list[Sweep]) -> Iterator[Claim]:
+    if starts := _early_and_late(sweeps):
+        early, late = (mean_cut(group, "d99") for group in starts)
+        yield Claim(
+            "At high connectivity, the transition shows with a late start but not with start 0.",
+            _where(sweeps[0]),
+            f"Cuts of {words.percent_interval(interval_of(early))} early and "
+            f"{words.percent_interval(interval_of(late))} late",
+            all_of([above(interval_of(late), 0), above(interval_of(late / 2 - early), 0)]),
+            _EXCEPTION,
+        )

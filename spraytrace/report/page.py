@@ -1,0 +1,67 @@
+"""Puts the sections on one page that loads nothing else."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from spraytrace import __version__, progress
+from spraytrace.report.material import Material
+from spraytrace.report.parts import Gallery, Section, Table
+from spraytrace.report.rendering import save_figure
+from spraytrace.units import counted, format_duration, format_instant
+
+PAGE = "index.html"
+
+
+def write_page(material: Material, sections: Sequence[Section], folder: Path) -> None:
+    synthetic = bool(material.trace and material.trace.synthetic)
+    blocks = [block for section in sections for block in section.blocks]
+    figures = [f for block in blocks if isinstance(block, Gallery) for f in block.figures]
+    for name in ("figures", "tables"):
+        (folder / name).mkdir()
+    images = {}
+    with progress.task(f"Drawing {counted(len(figures), 'figure')}", len(figures)) as advance:
+        for figure in figures:
+            images[figure.name] = save_figure(figure, folder / "figures", synthetic=synthetic)
+            advance(1)
+    for block in blocks:
+        if isinstance(block, Table) and block.numbers is not None:
+            block.numbers.write_csv(folder / "tables" / f"{block.name}.csv")
+
+    environment = Environment(
+        loader=PackageLoader("spraytrace.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["kind"] = lambda block: type(block).__name__
+    page = environment.get_template("page.html").render(
+        title=material.settings.title or "Recovery delay of coded spray-and-wait",
+        about=_about(material),
+        synthetic=synthetic,
+        credit=material.settings.credit,
+        sections=sections,
+        images=images,
+        numbers={figure.name: number for number, figure in enumerate(figures, 1)},
+        version=__version__,
+    )
+    (folder / PAGE).write_text(page, encoding="utf-8")
+
+
+def _about(material: Material) -> str:
+    if not (trace := material.trace):
+        return "Computed from the model alone, with no trace."
+    rows = (
+        counted(trace.fixes, "fix", "fixes")
+        if trace.has_positions
+        else counted(trace.imported_contacts, "contact")
+    )
+    since = f" from {format_instant(trace.origin)}" if trace.origin else ""
+    stages = material.study.stages("replay").values()
+    trials = counted(sum(stage.facts["trials"] for stage in stages), "trial")
+    return (
+        f"{counted(trace.nodes, 'node')} · {rows} · "
+        f"{format_duration(trace.end_s)}{since} · {trials}"
+    )

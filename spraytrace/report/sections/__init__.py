@@ -1,0 +1,36 @@
+"""The sections of a report, in order. One that has nothing to show returns None."""
+
+from collections.abc import Callable
+
+from spraytrace.report.material import Material
+from spraytrace.report.parts import Section
+from spraytrace.report.sections import (
+    activity,
+    answer,
+    censoring,
+    cohorts,
+    cost,
+    curves,
+    every_setting,
+    model,
+    places,
+    poisson,
+    reproduce,
+    verdicts,
+)
+
+SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
+    answer.section,
+    model.answer,
+    verdicts.section,
+    model.section,
+    curves.section,
+    every_setting.section,
+    cohorts.section,
+    cost.section,
+    poisson.section,
+    activity.section,
+    places.section,
+    censoring.section,
+    reproduce.section,
+)

@@ -1,0 +1,86 @@
+"""How much coding's gain depends on which nodes form the network, and on the link."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from spraytrace.analysis.comparison import cuts_by_cohort, widest_cut
+from spraytrace.analysis.delays import Sweep, table_of
+from spraytrace.report import style, words
+from spraytrace.report.material import Material, poisson_delay
+from spraytrace.report.parts import Figure, Gallery, Section
+
+
+def section(material: Material) -> Section | None:
+    groups: dict[tuple[str, int, int], list[Sweep]] = {}
+    for headline in material.headlines:
+        replay = headline.replay
+        if replay.cohorts > 1 and not replay.parameters["worlds"] and len(headline.outcomes) > 1:
+            for sweep in material.by_replay[replay.name]:
+                if sweep.budget == headline.budget:
+                    ends = sweep.outcomes[0].w, sweep.outcomes[-1].w
+                    groups.setdefault((words.sweep_stem(sweep), *ends), []).append(sweep)
+    if not groups:
+        return None
+    return Section(
+        "Spread over cohorts",
+        [
+            "A study of one cohort gives one of the small dots. The large dot pools all cohorts, "
+            "with its 95% interval. A cohort that does not reach d(0.99) has no dot.",
+            Gallery([_figure(*key, sweeps) for key, sweeps in groups.items()]),
+        ],
+    )
+
+
+def _figure(stem: str, first_w: int, last_w: int, sweeps: list[Sweep]) -> Figure:
+    rows = []
+    for sweep in sweeps:
+        pooled = widest_cut(sweep, "d99")
+        first, last = poisson_delay(sweep, first_w), poisson_delay(sweep, last_w)
+        base_s = first.quantile(0.99) if first else 0
+        rows += [
+            {
+                "replay": sweep.replay.name,
+                "cohort": cohort,
+                "cut": value,
+                **{
+                    f"pooled_{name}": v
+                    for name, v in zip(("cut", "low", "high"), pooled, strict=True)
+                },
+                "poisson_cut": 1 - last.quantile(0.99) / base_s if last and base_s else None,
+            }
+            for cohort, value in enumerate(
+                cuts_by_cohort(sweep.outcomes[0], sweep.outcomes[-1], "d99")
+            )
+        ]
+    numbers = table_of(rows)
+    caption = (
+        f"The cut in d(0.99) from w = {first_w} to w = {last_w}; {words.setting_words(sweeps[0])}."
+    )
+    name = words.stem("cohorts", stem, f"w{first_w}to{last_w}")
+    return Figure(name, caption, partial(_draw, sweeps, numbers), numbers)
+
+
+def _draw(sweeps: list[Sweep], numbers: pl.DataFrame, axes: Axes) -> None:
+    for index, rows in enumerate(numbers.partition_by("replay")):
+        colour = style.SERIES[index % len(style.SERIES)]
+        x = index + np.linspace(-0.25, 0.05, len(rows))
+        axes.plot(x, rows["cut"].to_numpy(), "o", color=colour, ms=2.5, alpha=0.55, mew=0)
+        pooled = rows.select("pooled_cut", "pooled_low", "pooled_high").head(1).to_numpy()
+        style.whiskers(axes, [index + 0.2], pooled, color=colour, marker="o", ms=5.5)
+        if (model := rows["poisson_cut"][0]) is not None:
+            label = "" if axes.get_legend_handles_labels()[1] else "Poisson model"
+            axes.hlines(model, index - 0.4, index + 0.4, style.ACCENT, "--", lw=1, label=label)
+    axes.axhline(0, color=style.GREY, linewidth=0.6)
+    names = [words.short_name(sweep.replay) for sweep in sweeps]
+    axes.set_xticks(range(len(sweeps)), names, rotation=30 if len("".join(names)) > 36 else 0)
+    axes.set(xlim=(-0.5, len(sweeps) - 0.5), ylabel="Cut in d(0.99)")
+    axes.set_title(words.setting_words(sweeps[0]))
+    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    axes.grid(axis="x", visible=False)
+    axes.margins(y=0.14)
+    if axes.get_legend_handles_labels()[1]:
+        axes.legend(loc="upper right", borderaxespad=0)

@@ -1,0 +1,68 @@
+"""Delay against w and against transmissions, with a line for each replay."""
+
+from functools import partial
+
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from spraytrace.analysis.delays import Sweep, tabulate
+from spraytrace.report import style, words
+from spraytrace.report.material import Material
+from spraytrace.report.parts import Figure, Gallery, Section
+from spraytrace.units import listed
+
+_ACROSS = {"w": "Packets that recover the object, w", "transmissions": "Transmissions in the spray"}
+
+
+def section(material: Material) -> Section | None:
+    sweeps = material.headlines
+    if sum(len(sweep.outcomes) for sweep in sweeps) < 2:
+        return None
+    swept = [sweep for sweep in sweeps if len(sweep.outcomes) > 1]
+    galleries = [
+        Gallery([_figure(shown, across, statistic) for statistic in ("mean", "d99")])
+        for across, shown in (("w", swept), ("transmissions", sweeps))
+        if shown
+    ]
+    settings = listed(f"{words.short_name(s.replay)} ({words.setting_words(s)})" for s in sweeps)
+    introduction = (
+        "A larger w spreads the same storage over more nodes, which takes more transmissions. They "
+        "are counted over the whole spray, without the collector's reads. Whiskers are 95% "
+        f"intervals for each point alone. Shown are {settings}."
+    )
+    return Section("Delay and cost", [introduction, *galleries])
+
+
+def _figure(sweeps: list[Sweep], across: str, statistic: str) -> Figure:
+    columns = (statistic, f"{statistic}_low", f"{statistic}_high")
+    numbers = tabulate(sweeps).select(
+        *sweeps[0].columns, "w", "transmissions", "objects_sent", "horizon", *columns
+    )
+    label = "Mean delay" if statistic == "mean" else words.STATISTICS[statistic]
+    restricted = statistic == "mean" and any(o.censored for s in sweeps for o in s.outcomes)
+    caption = f"{label} against {across}{', restricted to the end of the trace' * restricted}."
+    draw = partial(_draw, sweeps, numbers, across, columns, label)
+    return Figure(f"{statistic}-by-{across}", caption, draw, numbers)
+
+
+def _draw(
+    sweeps: list[Sweep],
+    numbers: pl.DataFrame,
+    across: str,
+    columns: tuple[str, ...],
+    label: str,
+    axes: Axes,
+) -> None:
+    unit, size = style.unit_of(numbers[columns[0]].drop_nulls())
+    for index, (sweep, rows) in enumerate(zip(sweeps, numbers.partition_by("replay"), strict=True)):
+        name = words.short_name(sweep.replay)
+        if rows[columns[0]].is_null().all():
+            name += " (not reached)"
+        intervals = rows.select(columns).to_numpy() / size
+        style.whiskers(axes, rows[across], intervals, label=name, **style.series_style(index))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    top = axes.get_ylim()[1]
+    axes.set(xlabel=_ACROSS[across], ylabel=f"{label} ({unit})")
+    axes.set_ylim(-0.02 * top, top * (1.05 + 0.09 * ((len(sweeps) + 1) // 2)))
+    axes.legend(loc="upper right", ncols=2, borderaxespad=0)

@@ -1,0 +1,106 @@
+"""The paper's plot: the wait d(Ps) against the recovery probability Ps, with the theory over it."""
+
+import math
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from spraytrace.analysis.bootstrap import Floats
+from spraytrace.analysis.delays import Outcome, Sweep, table_of
+from spraytrace.analysis.estimates import Interval
+from spraytrace.report import style, words
+from spraytrace.report.material import Material, poisson_delay
+from spraytrace.report.parts import Block, Figure, Gallery, Section
+
+_MOST_FIGURES = 60
+_BAND_DRAWS = 200
+_POINTS_PER_NINE = 40
+
+
+def section(material: Material) -> Section | None:
+    sweeps = [sweep for sweep in material.sweeps if len(sweep.outcomes) > 1] or material.sweeps
+    if not sweeps:
+        return None
+    blocks: list[Block] = [
+        "How long a collector must wait to recover the object with probability Ps. Each line is "
+        "one w, from the smallest (dark) to the largest (light), with a square at its mean, and it "
+        "ends where too few trials recover. The bands are 95% intervals for the two extremes. The "
+        "red lines are the Poisson model for those two, with spraying complete and λ fitted to "
+        "the same contacts."
+    ]
+    if len(sweeps) > _MOST_FIGURES:
+        blocks.append(f"The first {_MOST_FIGURES} of {len(sweeps)} settings are drawn.")
+    for name, of_replay in groupby(sweeps[:_MOST_FIGURES], lambda sweep: sweep.replay.name):
+        ordered = sorted(of_replay, key=lambda s: (s.range_m or 0, s.start_s, s.budget))
+        figures = [_figure(name, sweep) for sweep in ordered]
+        blocks.append(Gallery(figures, words.replay_title(ordered[0].replay)))
+    return Section("Recovery delay", blocks)
+
+
+def _figure(name: str, sweep: Sweep) -> Figure:
+    most = min(3.0, max(1.0, math.log10(len(sweep.replay.weights))))
+    steps = np.arange(1, int(most * _POINTS_PER_NINE) + 1) / _POINTS_PER_NINE
+    probabilities = np.round(1 - 10**-steps, 9)
+    numbers = pl.concat(_curve(sweep, outcome, probabilities) for outcome in sweep.outcomes)
+    caption = f"{words.setting_words(sweep)}; {words.link_words(sweep.replay)}."
+    stem = words.stem("delay", name, words.sweep_stem(sweep))
+    return Figure(stem, caption, partial(_draw, sweep, numbers, most), numbers)
+
+
+def _curve(sweep: Sweep, outcome: Outcome, probabilities: Floats) -> pl.DataFrame:
+    low = high = predicted = np.full(len(probabilities), np.nan)
+    if outcome.w in (sweep.outcomes[0].w, sweep.outcomes[-1].w):
+        weights = np.ascontiguousarray(sweep.replay.weights[:, :_BAND_DRAWS])
+        draws = outcome.sample.quantiles(probabilities.tolist(), weights)
+        _, low, high = np.array([Interval.around(0, row) for row in draws]).T
+        if model := poisson_delay(sweep, outcome.w):
+            predicted = np.array([model.quantile(p) for p in probabilities.tolist()])
+    columns = {
+        "w": np.full(len(probabilities), outcome.w),
+        "probability": probabilities,
+        "delay_s": outcome.sample.quantiles(probabilities.tolist())[:, 0],
+        "low_s": low,
+        "high_s": high,
+        "poisson_s": predicted,
+        "mean_s": np.full(len(probabilities), outcome.estimates["mean"].value),
+    }
+    return table_of(columns)
+
+
+def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
+    longest_s = np.nanmax([0, *numbers.select(pl.max("delay_s", "poisson_s")).to_numpy()[0]])
+    unit, size = style.unit_of([longest_s])
+    curves = numbers.partition_by("w")
+    last = len(curves) - 1
+    models = []
+    for index, (curve, colour) in enumerate(
+        zip(curves, style.dark_to_light(last + 1), strict=True)
+    ):
+        x, w = style.nines(curve["probability"]), curve["w"][0]
+        delay, low, high, model, mean = (
+            curve[f"{name}_s"].to_numpy() / size
+            for name in ("delay", "low", "high", "poisson", "mean")
+        )
+        extreme = index in (0, last)
+        label = f"w = {w}" if extreme or index == last // 2 else None
+        layer = 4 if extreme else 2
+        axes.plot(x, delay, color=colour, lw=1.4 if extreme else 0.6, label=label, zorder=layer)
+        if extreme:
+            top = np.where(np.isnan(high), sweep.horizon_s / size, high)
+            axes.fill_between(x, low, top, color=colour, alpha=0.13, linewidth=0)
+            models.append((x, model, w))
+        if (reached := np.isfinite(delay)).any() and mean[0] <= delay[reached][-1]:
+            at = np.interp(mean[0], delay[reached], x[reached])
+            axes.plot(at, mean[0], "s", color=colour, mec="white", mew=0.4, ms=4, zorder=layer + 1)
+    for (x, model, w), dashes in zip(models, ("--", ":"), strict=False):
+        if np.isfinite(model).any():
+            axes.plot(
+                x, model, dashes, color=style.ACCENT, lw=1, label=f"Poisson, w = {w}", zorder=6
+            )
+    style.label_nines(axes, most)
+    axes.set(ylim=(0, 1.08 * longest_s / size or 1), ylabel=f"Wait d(Ps) ({unit})")
+    axes.set_title(f"{words.setting_words(sweep)}, {words.short_name(sweep.replay)}")
+    axes.legend(loc="upper left")

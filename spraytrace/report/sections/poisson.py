@@ -1,0 +1,111 @@
+"""How far the contacts are from a Poisson process."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from spraytrace.analysis.activity import intercontact_survival
+from spraytrace.analysis.delays import Sweep, table_of
+from spraytrace.analysis.rates import count_meetings, first_waits
+from spraytrace.report import style, words
+from spraytrace.report.material import Material
+from spraytrace.report.parts import Block, Figure, Gallery, Section, Table
+from spraytrace.study.contact_table import load_contacts
+from spraytrace.study.folder import Study
+from spraytrace.units import format_rate
+
+_MOST_NODES = 250
+_LINES = {
+    "intercontact": ("Between contacts", style.SERIES[0], "-"),
+    "exponential_counted": ("Exponential, contacts ÷ time", style.SERIES[0], "--"),
+    "first_meeting": ("To the first meeting", style.ACCENT, "-"),
+    "exponential_fitted": ("Exponential, fitted λ", style.ACCENT, "--"),
+}
+
+
+def section(material: Material) -> Section | None:
+    if not material.trace or material.trace.nodes < 2:
+        return None
+    figures = [*filter(None, (_figure(material.study, r) for r in material.study.ranges()))]
+    blocks: list[Block] = [
+        "In the model, a pair's waits are exponential, and all four lines below are one. Where "
+        "contacts come in bursts, many gaps are short and contacts ÷ time overstates how soon a "
+        "node is met. So λ is fitted to the waits for first meetings, counting the pairs that "
+        "never meet.",
+        Gallery(figures),
+    ]
+    if material.sweeps:
+        blocks += [
+            "The rates that each replay's link sees among its cohorts:",
+            _rates(material.sweeps),
+        ]
+    return (
+        Section("Contacts against the Poisson model", blocks)
+        if figures or material.sweeps
+        else None
+    )
+
+
+def _figure(study: Study, range_m: float | None) -> Figure | None:
+    trace, rng = study.trace, np.random.default_rng(0)
+    nodes = min(trace.nodes, _MOST_NODES)
+    contacts = load_contacts(study, range_m, rng.permutation(trace.nodes)[:nodes].astype(np.int32))
+    meetings = count_meetings(contacts, nodes, 0, trace.end_s)
+    if not meetings.wait_seconds or not meetings.contacts:
+        return None
+    at_s = np.geomspace(min(1.0, trace.end_s / 1e3), trace.end_s, 240)
+    met = np.searchsorted(first_waits(contacts, 0), at_s, side="right")
+    numbers = pl.DataFrame(
+        {
+            "seconds": at_s,
+            "intercontact": intercontact_survival(contacts, trace.end_s, at_s),
+            "exponential_counted": np.exp(-meetings.counted_rate(trace.end_s) * at_s),
+            "first_meeting": 1 - met / meetings.pairs,
+            "exponential_fitted": np.exp(-meetings.fitted_rate * at_s),
+        }
+    )
+    among = f"a random {nodes}" if nodes < trace.nodes else f"all {nodes}"
+    caption = (
+        f"Inter-contact times (Kaplan–Meier) and waits from the origin, against the exponential: "
+        f"{words.range_words(range_m)}, pairs among {among} nodes."
+    )
+    name = words.stem("intercontact", range_m and f"{words.stem(range_m)}m")
+    return Figure(name, caption, partial(_draw, numbers, range_m), numbers)
+
+
+def _draw(numbers: pl.DataFrame, range_m: float | None, axes: Axes) -> None:
+    for column, (label, colour, dashes) in _LINES.items():
+        axes.plot(numbers["seconds"], numbers[column], dashes, color=colour, label=label, lw=1.1)
+    axes.set(xscale="log", xlim=(numbers["seconds"][0], numbers["seconds"][-1]), ylim=(0, 1.02))
+    axes.set(xlabel="Time apart", ylabel="Share of waits that are longer")
+    style.label_log_durations(axes.xaxis)
+    axes.set_title(words.range_words(range_m).capitalize())
+    axes.legend(loc="lower left")
+
+
+def _rates(sweeps: list[Sweep]) -> Table:
+    distinct = {(s.replay.name, s.range_m, s.start_s): s for s in sweeps}.values()
+    rows, numbers = [], []
+    for sweep in distinct:
+        meetings, columns = sweep.meetings, sweep.columns
+        fitted = meetings.fitted_rate
+        counted = meetings.counted_rate(sweep.horizon_s + sweep.latest_start_s - sweep.start_s)
+        low, high = sweep.rate_range
+        del columns["budget"]
+        numbers.append(
+            columns | meetings._asdict() | {"fitted_rate": fitted, "counted_rate": counted}
+        )
+        rows.append(
+            [
+                words.short_name(sweep.replay),
+                f"{words.range_words(sweep.range_m)}, {words.start_words(sweep)}",
+                f"{100 * meetings.pairs_met / meetings.pairs:.1f}%",
+                format_rate(fitted),
+                f"{format_rate(low)} to {format_rate(high)}" if sweep.replay.cohorts > 1 else "–",
+                format_rate(counted),
+            ]
+        )
+    header = ("Replay", "Setting", "Pairs that meet", "Fitted λ", "Over cohorts", "Contacts ÷ time")
+    return Table(header, rows, "rates", table_of(numbers))

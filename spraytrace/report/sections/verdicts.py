@@ -1,0 +1,48 @@
+"""The paper's claims, each against what was measured."""
+
+import polars as pl
+
+from spraytrace.report.claims import model, simulations
+from spraytrace.report.claims.judging import Claim, Verdict
+from spraytrace.report.material import Material
+from spraytrace.report.parts import Cell, Section, Table
+
+_TONES = {Verdict.REPRODUCED: "good", Verdict.NOT_REPRODUCED: "bad", Verdict.INCONCLUSIVE: "unsure"}
+
+
+def section(material: Material) -> Section | None:
+    claims: list[Claim] = []
+    if settings := material.experiment.get("theory"):
+        claims += model.claims(settings["nodes"])
+    if material.settings.claims == "cabs":
+        claims += simulations.cab_claims(material)
+    if material.settings.claims == "waypoint":
+        claims += simulations.waypoint_claims(material)
+    if not claims:
+        return None
+    rules = list(dict.fromkeys(claim.rule for claim in claims))
+    rows = [
+        (
+            Cell(claim.text, claim.where),
+            Cell(claim.measured, f"Rule {rules.index(claim.rule) + 1}"),
+            Cell(claim.verdict, tone=_TONES[claim.verdict]),
+        )
+        for claim in claims
+    ]
+    numbers = pl.DataFrame(
+        {
+            "claim": c.text,
+            "where": c.where,
+            "measured": c.measured,
+            "verdict": str(c.verdict),
+            "rule": c.rule,
+        }
+        for c in claims
+    )
+    return Section(
+        "The paper's claims",
+        [
+            Table(("Claim", "Measured", "Verdict"), rows, "verdicts", numbers, prose=True),
+            Table(("Rule", ""), [(str(n), rule) for n, rule in enumerate(rules, 1)], prose=True),
+        ],
+    )

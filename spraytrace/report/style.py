@@ -1,0 +1,106 @@
+"""The look of every figure, and the axes that several share."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import FixedLocator, NullLocator
+
+from spraytrace.units import DAY_S, HOUR_S, unit_for
+
+INK, GREY, FAINT, ACCENT = "#1c2430", "#6b7480", "#e6e9ed", "#d1451b"
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+MARKERS = "osD^vP*"
+
+RC: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 7.5,
+    "text.color": INK,
+    "text.parse_math": False,
+    "axes.titlesize": 8,
+    "axes.titlelocation": "left",
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "legend.fontsize": 6.5,
+    "legend.labelspacing": 0.3,
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.labelcolor": INK,
+    "ytick.labelcolor": INK,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "pdf.fonttype": 42,  # Journals refuse Type 3 fonts.
+    "svg.hashsalt": "spraytrace",
+}
+
+_ROUND_DURATIONS = {
+    "1 ms": 1e-3,
+    "1 s": 1,
+    "10 s": 10,
+    "1 min": 60,
+    "10 min": 600,
+    "1 h": HOUR_S,
+    "6 h": 6 * HOUR_S,
+    "1 d": DAY_S,
+    "7 d": 7 * DAY_S,
+    "60 d": 60 * DAY_S,
+    "1 y": 365 * DAY_S,
+}
+
+
+def dark_to_light(count: int) -> Any:
+    return colormaps["viridis"](np.linspace(0, 0.85, count))
+
+
+def series_style(index: int) -> dict[str, Any]:
+    return {"color": SERIES[index % len(SERIES)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def unit_of(durations_s: Iterable[float]) -> tuple[str, float]:
+    """The unit for an axis that shows these durations. Hours serve up to ten days."""
+    longest_s = max((d for d in durations_s if np.isfinite(d)), default=1.0)
+    return unit_for(longest_s / 3.4)
+
+
+def nines(probabilities: Sequence[float] | Any) -> Any:
+    """A scale on which 0.9, 0.99 and 0.999 are equally far apart."""
+    return -np.log10(1 - np.asarray(probabilities))
+
+
+def label_nines(axes: Axes, most: float) -> None:
+    ticks = [p for p in (0, 0.5, 0.9, 0.99, 0.999) if nines(p) <= most + 1e-9]
+    axes.set_xticks(nines(ticks), [f"{p:g}" for p in ticks])
+    axes.set(xlim=(0, most), xlabel="Recovery probability Ps")
+
+
+def label_log_durations(axis: Axis) -> None:
+    """Round durations on a logarithmic axis whose limits are set, if enough of them fit."""
+    low, high = axis.get_view_interval()
+    ticks = {label: s for label, s in _ROUND_DURATIONS.items() if low <= s <= high}
+    if len(ticks) < 2:
+        ticks = {f"{s:.3g} s": s for s in np.geomspace(low, high, 3)}
+    axis.set_major_locator(FixedLocator(list(ticks.values())))
+    axis.set_ticklabels(list(ticks))
+    axis.set_minor_locator(NullLocator())
+
+
+def whiskers(axes: Axes, x: Any, intervals: Any, **style: Any) -> None:
+    """Points with their intervals. What is not reached, or has no bound, is left out."""
+    value, low, high = np.where(np.isfinite(intervals), intervals, np.nan).T
+    axes.vlines(x, low, high, color=style.get("color", INK), linewidth=0.7, alpha=0.6)
+    axes.plot(x, value, **style)

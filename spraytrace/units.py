@@ -16,6 +16,7 @@ TOUCH_S = 1e-6
 Duration = str | float | timedelta
 """Seconds, text such as ``"2min"``, or a timedelta."""
 
+_DELAY_HOURS = 1000
 _SECONDS_PER = {
     **dict.fromkeys(["", "s", "sec", "second", "seconds"], 1),
     **dict.fromkeys(["min", "minute", "minutes"], 60),
@@ -106,11 +107,17 @@ def format_duration(seconds: float) -> str:
     return f"{format_figure(seconds / size)} {unit}"
 
 
+def format_delay(seconds: float) -> str:
+    """Like ``format_duration``, but in hours for weeks on end, so that delays compare easily."""
+    unit, size = unit_for(seconds, _DELAY_HOURS)
+    return "never" if math.isinf(seconds) else f"{format_figure(seconds / size)} {unit}"
+
+
 def format_interval(value: float | None, low: float | None, high: float | None) -> str:
     """``12.4 h (11 to 14.2)``. None or infinity is a d(Ps) that is not reached."""
     if value is None or low is None or math.isinf(value):
         return "not reached"
-    unit, size = unit_for(value)
+    unit, size = unit_for(value, _DELAY_HOURS)
     upper = "or more" if high is None or math.isinf(high) else f"to {format_figure(high / size)}"
     return f"{format_figure(value / size)} {unit} ({format_figure(low / size)} {upper})"
 
@@ -128,9 +135,9 @@ def format_rate(per_second: float) -> str:
     return f"{format_figure(per_second * DAY_S)}/day"
 
 
-def unit_for(seconds: float) -> tuple[str, float]:
+def unit_for(seconds: float, most_hours: float = 72) -> tuple[str, float]:
     """The name and the size of the unit in which a duration reads best."""
-    for unit, size, limit in (("s", 1.0, 120), ("min", 60.0, 120), ("h", HOUR_S, 72)):
+    for unit, size, limit in (("s", 1.0, 120), ("min", 60.0, 120), ("h", HOUR_S, most_hours)):
         if abs(seconds) / size < limit:
             return unit, size
     return "d", DAY_S

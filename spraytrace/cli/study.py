@@ -24,7 +24,8 @@ def run(
         str,
         typer.Argument(
             metavar="EXPERIMENT",
-            help="A TOML file, or a built-in name: paper-cabs, paper-waypoint, paper-theory, cab-steps, cab-links, cab-baselines or demo.",
+            help="A TOML file, or a built-in name: paper-cabs, paper-waypoint, paper-theory, "
+            "cab-steps, cab-links, cab-baselines or demo.",
         ),
     ],
     output: Output,

@@ -1,9 +1,11 @@
 """Puts the sections on one page that loads nothing else."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from spraytrace import __version__, progress
 from spraytrace.report.material import Material
@@ -13,11 +15,14 @@ from spraytrace.units import counted, format_duration, format_instant
 
 PAGE = "index.html"
 
+_UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m)\b)")
+
 
 def write_page(material: Material, sections: Sequence[Section], folder: Path) -> None:
     synthetic = bool(material.trace and material.trace.synthetic)
     blocks = [block for section in sections for block in section.blocks]
-    figures = [f for block in blocks if isinstance(block, Gallery) for f in block.figures]
+    galleries = [block for block in blocks if isinstance(block, Gallery)]
+    figures = {f.name: f for gallery in galleries for f in gallery.figures}.values()
     for name in ("figures", "tables"):
         (folder / name).mkdir()
     images = {}
@@ -37,6 +42,7 @@ def write_page(material: Material, sections: Sequence[Section], folder: Path) ->
         lstrip_blocks=True,
     )
     environment.filters["kind"] = lambda block: type(block).__name__
+    environment.filters["typeset"] = _typeset
     page = environment.get_template("page.html").render(
         title=material.settings.title or "Recovery delay of coded spray-and-wait",
         about=_about(material),
@@ -48,6 +54,13 @@ def write_page(material: Material, sections: Sequence[Section], folder: Path) ->
         version=__version__,
     )
     (folder / PAGE).write_text(page, encoding="utf-8")
+
+
+def _typeset(text: str) -> Markup:
+    """Escapes text, and keeps ``w = 10`` and ``20.5 h`` from breaking across lines."""
+    parts = _UNBREAKABLE.split(text)
+    whole = Markup('<span class="whole">{}</span>')
+    return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
 
 
 def _about(material: Material) -> str:

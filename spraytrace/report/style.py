@@ -72,9 +72,9 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def unit_of(durations_s: Iterable[float]) -> tuple[str, float]:
-    """The unit for an axis that shows these durations. Hours serve up to ten days."""
+    """The unit for an axis that shows these durations. As in the text, hours serve for weeks."""
     longest_s = max((d for d in durations_s if np.isfinite(d)), default=1.0)
-    return unit_for(longest_s / 3.4)
+    return unit_for(longest_s / 3, most_hours=300)
 
 
 def nines(probabilities: Sequence[float] | Any) -> Any:

@@ -3,7 +3,10 @@
 import math
 import re
 
-from spraytrace.analysis.delays import Replay, Sweep
+import numpy as np
+
+from spraytrace.analysis.comparison import cuts_by_cohort
+from spraytrace.analysis.delays import Outcome, Replay, Sweep
 from spraytrace.analysis.estimates import Interval
 from spraytrace.report.parts import Cell
 from spraytrace.units import (
@@ -104,6 +107,17 @@ def covered_words(replay: Replay) -> str:
     if replay.cohorts > 1:
         return "the choice of cohorts and pairs, not of other days or fleets"
     return "only the choice of pairs; other nodes or days would differ far more"
+
+
+def cohort_words(sweep: Sweep, before: Outcome, after: Outcome, statistic: str) -> str:
+    """A sentence on how a cut varies between cohorts; empty if there are not several."""
+    if sweep.replay.cohorts == 1 or sweep.replay.parameters["worlds"]:
+        return ""
+    cuts = cuts_by_cohort(before, after, statistic)
+    if len(cuts := cuts[np.isfinite(cuts)]) < 2:
+        return ""
+    low, median, high = map(percent, np.quantile(cuts, [0, 0.5, 1]))
+    return f"Single cohorts give {low} to {high}, with a median of {median}."
 
 
 def stem(*parts: object) -> str:

@@ -52,6 +52,8 @@ def in_range(interval: Interval, low: float, high: float) -> Verdict:
 def most_of(verdicts: list[Verdict]) -> tuple[str, Verdict]:
     """For a claim about "most of the plots". The undecided ones could fall either way."""
     sure, unsure = verdicts.count(Verdict.REPRODUCED), verdicts.count(Verdict.INCONCLUSIVE)
-    measured = f"Clear in {sure} of {len(verdicts)} plots; up to {sure + unsure} with the undecided"
+    measured = f"Clear in {sure} of {len(verdicts)} plots"
+    if unsure:
+        measured += f"; up to {sure + unsure} with the undecided"
     half = len(verdicts) / 2
     return measured, judge(shown=sure > half, refuted=sure + unsure <= half)

@@ -122,11 +122,12 @@ def _tail_cuts(sweeps: list[Sweep], low: float, high: float) -> Iterator[Claim]:
     for sweep in sweeps:
         if sweep.budget == _BUDGET and sweep.outcomes[-1].w == _W:
             found = widest_cut(sweep, "d99")
+            spread = words.cohort_words(sweep, sweep.outcomes[0], sweep.outcomes[-1], "d99")
             yield Claim(
                 f"At T = {_BUDGET}, w = {_W} cuts d(0.99) by {low:.0%} to {high:.0%} "
                 "against w = 1.",
                 f"{_where(sweep)}, {words.start_words(sweep)}",
-                f"A cut of {words.percent_interval(found)}",
+                f"A cut of {words.percent_interval(found)}. {spread}".strip(),
                 in_range(found, low, high),
                 _RANGE,
             )

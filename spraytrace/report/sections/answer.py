@@ -3,15 +3,14 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
-from spraytrace.analysis.comparison import Ranking, cut, cuts_by_cohort, rank
+from spraytrace.analysis.comparison import Ranking, cut, rank
 from spraytrace.analysis.delays import Outcome, Sweep
 from spraytrace.analysis.estimates import Interval
 from spraytrace.report import words
 from spraytrace.report.material import Material, poisson_delay
-from spraytrace.report.parts import Block, Card, Cards, Section
-from spraytrace.units import format_duration, format_interval, format_rate
+from spraytrace.report.parts import Block, Card, Cards, Gallery, Section
+from spraytrace.report.sections.curves import delay_figure
+from spraytrace.units import format_delay, format_duration, format_interval, format_rate, listed
 
 _MOST_CARDS = 6
 _CLOSE = 0.1
@@ -21,11 +20,12 @@ def section(material: Material) -> Section | None:
     if not material.sweeps:
         return None
     compared = [sweep for sweep in material.headlines if len(sweep.outcomes) > 1]
+    shown = (compared or material.headlines)[:_MOST_CARDS]
+    replay = shown[0].replay
     cards = [
         Card(words.replay_title(sweep.replay), words.setting_words(sweep), [*_findings(sweep)])
-        for sweep in (compared or material.headlines)[:_MOST_CARDS]
+        for sweep in shown
     ]
-    replay = (compared or material.headlines)[0].replay
     blocks: list[Block] = [
         Cards(cards),
         *_overall(material.sweeps),
@@ -33,6 +33,7 @@ def section(material: Material) -> Section | None:
         "recover it, so w = 1 is plain replication. d(0.99) is the wait within which 99% of "
         f"collectors recover. The first panel rests on {words.sample_words(replay)}. Brackets hold "
         f"95% intervals, which cover {words.covered_words(replay)}.",
+        Gallery([delay_figure(sweep) for sweep in shown]),
     ]
     return Section("The answer", blocks)
 
@@ -78,7 +79,7 @@ def _best(sweep: Sweep, statistic: str) -> tuple[str, str]:
     margin = f"where w = {rival.w} never gets there"
     if math.isfinite(theirs.value):
         margin = (
-            f"against {format_duration(theirs.value)} at w = {rival.w}: "
+            f"against {format_delay(theirs.value)} at w = {rival.w}: "
             f"a cut of {words.percent_interval(gain)}"
         )
     claim = (
@@ -87,12 +88,12 @@ def _best(sweep: Sweep, statistic: str) -> tuple[str, str]:
         else f"No w is clearly best for {label}; w = {best.w} is ahead."
     )
     support = [
-        f"It takes {format_duration(ours.value)}, {margin}.",
+        f"It takes {format_delay(ours.value)}, {margin}.",
         _certainty(ranking, gain, rival)
         if ours.bounded
         else "There are too few trials to bound this.",
     ]
-    return claim, " ".join([*support, *_spread(sweep, statistic, best, rival)])
+    return claim, " ".join([*support, words.cohort_words(sweep, rival, best, statistic)]).strip()
 
 
 def _certainty(ranking: Ranking, gain: Interval, rival: Outcome) -> str:
@@ -104,48 +105,39 @@ def _certainty(ranking: Ranking, gain: Interval, rival: Outcome) -> str:
     return f"That is clear: {best}."
 
 
-def _spread(sweep: Sweep, statistic: str, best: Outcome, rival: Outcome) -> Iterator[str]:
-    if sweep.replay.cohorts > 1 and not sweep.replay.parameters["worlds"]:
-        cuts = cuts_by_cohort(rival, best, statistic)
-        if np.isfinite(cuts).sum() > 1:
-            low, high = words.percent(np.nanmin(cuts)), words.percent(np.nanmax(cuts))
-            yield f"From cohort to cohort the cut runs from {low} to {high}."
-
-
 def _poisson(sweep: Sweep) -> Iterator[tuple[str, str]]:
-    first, last = sweep.outcomes[0], sweep.outcomes[-1]
-    model, spread = poisson_delay(sweep, first.w), poisson_delay(sweep, last.w)
-    if not model or not spread:
+    ends = {outcome.w: outcome for outcome in (sweep.outcomes[0], sweep.outcomes[-1])}
+    models = {w: model for w in ends if (model := poisson_delay(sweep, w))}
+    if not models:
         return
-    predicted_s, measured = model.quantile(0.99), first.estimates["d99"].interval
-    if math.isinf(measured.value):
-        late = predicted_s < sweep.horizon_s
-        claim = (
-            "The Poisson model is too optimistic."
-            if late
-            else "The trace is too short to judge the Poisson model."
-        )
-    elif not predicted_s or not measured.value:
-        claim = "Most collectors hold the object already, so the Poisson model is hardly tested."
-    elif abs((ratio := measured.value / predicted_s) - 1) <= _CLOSE:
-        claim = f"The Poisson model is within {words.percent(_CLOSE)} on d(0.99)."
-    else:
-        way = "optimistic" if ratio > 1 else "pessimistic"
-        claim = (
-            f"The Poisson model is too {way} on d(0.99), by a factor of "
-            f"{max(ratio, 1 / ratio):.1f}."
-        )
+    predicted_s = {w: model.quantile(0.99) for w, model in models.items()}
+    measured = {w: outcome.estimates["d99"].interval for w, outcome in ends.items()}
+    errors = [_error(predicted_s[w], measured[w].value, sweep.horizon_s) for w in ends]
+    claim = errors[0]
+    if len(set(errors)) > 1:
+        claim = ", and ".join(f"{error} at w = {w}" for error, w in zip(errors, ends, strict=True))
+    w, model = next(iter(models.items()))
     support = (
-        f"With λ fitted at {format_rate(model.rate)} it predicts {format_duration(predicted_s)} at "
-        f"w = {first.w}; the replay gives {format_interval(*measured)}. For the mean it predicts "
-        f"{format_duration(model.mean)}, against {format_duration(first.estimates['mean'].value)}."
+        f"With λ fitted at {format_rate(model.rate)} it predicts "
+        f"{listed(f'{format_delay(d)} at w = {w}' for w, d in predicted_s.items())}; the replay "
+        f"gives {listed(format_interval(*interval) for interval in measured.values())}. "
+        f"For the mean at w = {w} it predicts {format_delay(model.mean)}, against "
+        f"{format_delay(ends[w].estimates['mean'].value)}."
     )
-    if last is not first and predicted_s:
-        promised = words.percent(1 - spread.quantile(0.99) / predicted_s)
-        support += f" It promises that w = {last.w} cuts d(0.99) by {promised}."
     if sweep.replay.parameters["created_s"] in ("start", sweep.start_s):
         support += " The model assumes that spraying is complete, and here it has only just begun."
-    yield claim, support
+    yield f"The Poisson model's d(0.99) is {claim}.", support
+
+
+def _error(predicted_s: float, measured_s: float, horizon_s: float) -> str:
+    if math.isinf(measured_s):
+        return "too short" if predicted_s < horizon_s else "beyond the end of the trace"
+    if abs(predicted_s - measured_s) <= _CLOSE * measured_s:
+        return f"within {words.percent(_CLOSE)}"
+    if not predicted_s or not measured_s:
+        return "too long" if predicted_s else "too short"
+    ratio = measured_s / predicted_s
+    return f"{ratio:.1f} times too short" if ratio > 1 else f"{1 / ratio:.1f} times too long"
 
 
 def _overall(sweeps: list[Sweep]) -> Iterator[str]:

@@ -33,20 +33,23 @@ def section(material: Material) -> Section | None:
     ]
     if len(sweeps) > _MOST_FIGURES:
         blocks.append(f"The first {_MOST_FIGURES} of {len(sweeps)} settings are drawn.")
-    for name, of_replay in groupby(sweeps[:_MOST_FIGURES], lambda sweep: sweep.replay.name):
+    for _, of_replay in groupby(sweeps[:_MOST_FIGURES], lambda sweep: sweep.replay.name):
         ordered = sorted(of_replay, key=lambda s: (s.range_m or 0, s.start_s, s.budget))
-        figures = [_figure(name, sweep) for sweep in ordered]
+        figures = [delay_figure(sweep) for sweep in ordered]
         blocks.append(Gallery(figures, words.replay_title(ordered[0].replay)))
     return Section("Recovery delay", blocks)
 
 
-def _figure(name: str, sweep: Sweep) -> Figure:
+def delay_figure(sweep: Sweep) -> Figure:
     most = min(3.0, max(1.0, math.log10(len(sweep.replay.weights))))
     steps = np.arange(1, int(most * _POINTS_PER_NINE) + 1) / _POINTS_PER_NINE
     probabilities = np.round(1 - 10**-steps, 9)
     numbers = pl.concat(_curve(sweep, outcome, probabilities) for outcome in sweep.outcomes)
-    caption = f"{words.setting_words(sweep)}; {words.link_words(sweep.replay)}."
-    stem = words.stem("delay", name, words.sweep_stem(sweep))
+    caption = (
+        f"The wait against Ps for each w: {words.setting_words(sweep)}; "
+        f"{words.link_words(sweep.replay)}."
+    )
+    stem = words.stem("delay", sweep.replay.name, words.sweep_stem(sweep))
     return Figure(stem, caption, partial(_draw, sweep, numbers, most), numbers)
 
 

@@ -7,7 +7,7 @@ from spraytrace.analysis.delays import Sweep, tabulate
 from spraytrace.report import words
 from spraytrace.report.material import Material, poisson_delay
 from spraytrace.report.parts import Cell, Section, Table
-from spraytrace.units import format_duration
+from spraytrace.units import format_delay, format_duration
 
 _HEADER = (
     "Replay",
@@ -63,7 +63,7 @@ def _row(sweep: Sweep) -> list[Any]:
         mean,
         best_mean,
         words.duration_cell(first.estimates["d99"].interval),
-        format_duration(model.quantile(0.99)) if model else "–",
+        format_delay(model.quantile(0.99)) if model else "–",
         best_tail,
         best_cut,
         last_cut,

@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 import polars as pl
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from spraytrace.analysis.bootstrap import Floats
@@ -20,7 +21,8 @@ from spraytrace.study.trace import PLANAR
 from spraytrace.units import format_duration, format_scaled
 
 _SAMPLE = 2_000_000
-_STREET_CELLS = 700
+_STREET_CELLS = 500
+_HEAT = ListedColormap(colormaps["magma"](np.linspace(0.9, 0, 256)))
 _METRES_PER_DEGREE = math.radians(RADIUS_M)
 
 
@@ -87,12 +89,12 @@ def section(material: Material) -> Section | None:
     grid = window.counts(contacts.select(frame.x, frame.y), cells)
     caption = (
         f"Where contacts begin at {words.range_words(range_m)}, over the fixes in grey. The map "
-        f"holds {words.percent(grid.sum() / total)} of the {total:,} contacts, whose median length "
+        f"holds {grid.sum() / total:.1%} of the {total:,} contacts, whose median length "
         f"is {format_duration(facts['median_duration'])}."
     )
     shape = np.clip(grid.shape[0] / grid.shape[1], 0.4, 1.9)
     draw = partial(_draw, frame, window, streets, grid)
-    figure = Figure("map", caption, draw, _numbers(frame, window, grid), (3.9, 0.5 + 2.7 * shape))
+    figure = Figure("map", caption, draw, _numbers(frame, window, grid), (3.9, 0.6 + 2.5 * shape))
     return Section("Where contacts happen", [Gallery([figure])])
 
 
@@ -119,10 +121,10 @@ def _draw(frame: _Frame, window: _Window, streets: Floats, grid: Floats, axes: A
     show = partial(
         axes.imshow, extent=extent, origin="lower", aspect=window.aspect, interpolation="none"
     )
-    show(np.log1p(streets), cmap="Greys", vmin=0, vmax=2 * np.log1p(streets.max()) + 1)
+    show(np.log1p(streets), cmap="Greys", vmin=0, vmax=1.2 * np.log1p(streets.max()) + 1)
     norm = LogNorm(1, max(grid.max(), 10))
-    image = show(np.ma.masked_equal(grid, 0), cmap="magma_r", norm=norm)
-    scale = axes.figure.colorbar(image, axes.inset_axes((1.04, 0.15, 0.04, 0.7)), format="{x:,.0f}")
+    image = show(np.ma.masked_equal(grid, 0), cmap=_HEAT, norm=norm)
+    scale = axes.figure.colorbar(image, ax=axes, shrink=0.6, format="{x:,.0f}")
     scale.set_label("Contacts per cell")
     scale.ax.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(visible=False)

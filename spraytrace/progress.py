@@ -16,6 +16,11 @@ def task(description: str, total: float | None = None) -> AbstractContextManager
     return display(description, total) if display else nullcontext(lambda amount: None)
 
 
+def resumed(done: int, total: int) -> str:
+    """What to add to the description of a task of which an earlier run finished some parts."""
+    return f", resuming with {done} of {total} parts done" if done else ""
+
+
 @contextmanager
 def shown_on(display: Display) -> Iterator[None]:
     token = _display.set(display)

@@ -1,18 +1,56 @@
-"""How much memory the stages may take."""
+"""What the stages may use: threads, memory and a cluster. None of it changes a row."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from spraytrace.errors import SpraytraceError
 from spraytrace.units import parse_size
 
-DEFAULT_MEMORY_LIMIT = 4 * 10**9
-_LEAST = 10**9
+_LEAST_BYTES, _DEFAULT_BYTES, _DEFAULT_BYTES_PER_THREAD = 10**9, 4 * 10**9, 5 * 10**8
+
+_memory_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
+_scheduler: ContextVar[str | None] = ContextVar("scheduler", default=None)
+
+
+@contextmanager
+def using(memory_limit: str | float | None, scheduler: str | None = None) -> Iterator[None]:
+    """Applies ``--memory-limit`` and ``--scheduler`` to the stages that run within."""
+    limit = _memory_limit.set(None if memory_limit is None else _checked(memory_limit))
+    address = _scheduler.set(scheduler)
+    try:
+        yield
+    finally:
+        _memory_limit.reset(limit)
+        _scheduler.reset(address)
+
+
+def thread_count() -> int:
+    """``SPRAYTRACE_THREADS``, else every core that this process may use."""
+    if wanted := os.environ.get("SPRAYTRACE_THREADS"):
+        if not wanted.isdecimal() or int(wanted) < 1:
+            raise SpraytraceError(f"SPRAYTRACE_THREADS must be 1 or more, not {wanted!r}.")
+        return int(wanted)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def memory_limit() -> int:
-    """In bytes: ``SPRAYTRACE_MEMORY_LIMIT``, which ``--memory-limit`` sets, else 4 GB."""
-    wanted = os.environ.get("SPRAYTRACE_MEMORY_LIMIT")
-    limit = int(parse_size(wanted)) if wanted else DEFAULT_MEMORY_LIMIT
-    if limit < _LEAST:
+    """In bytes: as given, else ``SPRAYTRACE_MEMORY_LIMIT``, else 4 GB or 0.5 GB a thread."""
+    if given := _memory_limit.get():
+        return given
+    if wanted := os.environ.get("SPRAYTRACE_MEMORY_LIMIT"):
+        return _checked(wanted)
+    return max(_DEFAULT_BYTES, _DEFAULT_BYTES_PER_THREAD * thread_count())
+
+
+def scheduler() -> str | None:
+    return _scheduler.get()
+
+
+def _checked(wanted: str | float) -> int:
+    if (limit := int(parse_size(wanted))) < _LEAST_BYTES:
         raise SpraytraceError(f"The memory limit must be 1GB or more, not {wanted}.")
     return limit

@@ -7,9 +7,11 @@ import spraytrace
 from spraytrace.cli.options import (
     Bitrate,
     Link,
+    MemoryLimit,
     ObjectSize,
     Protocol,
     Ranges,
+    Scheduler,
     Seed,
     Step,
     Study,
@@ -44,6 +46,8 @@ def replay(
     min_active_days: Annotated[int, option("N", "Use only nodes active on N days.")] = 0,
     worlds: Annotated[int | None, option("K", "Waypoint study: walk K fresh worlds.")] = None,
     speed: Annotated[str | None, option("LO,HI", "The speed in those worlds.")] = None,
+    memory_limit: MemoryLimit = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Replay coded spray-and-wait on the contacts."""
     estimates = spraytrace.replay(**locals())

@@ -7,7 +7,7 @@ import typer
 
 import spraytrace
 from spraytrace.cli.ingest import trace_facts
-from spraytrace.cli.options import Output, Study, option
+from spraytrace.cli.options import MemoryLimit, Output, Scheduler, Study, option
 from spraytrace.cli.terminal import say, say_facts, say_table
 from spraytrace.units import format_duration, format_exact
 
@@ -30,9 +30,14 @@ def run(
     ],
     output: Output,
     source: Annotated[list[Path] | None, option("PATH", "The logs to read. Repeatable.")] = None,
+    memory_limit: MemoryLimit = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run every stage of an experiment."""
-    _announce(spraytrace.run_experiment(experiment, output, source=source), output)
+    page = spraytrace.run_experiment(
+        experiment, output, source=source, memory_limit=memory_limit, scheduler=scheduler
+    )
+    _announce(page, output)
 
 
 def contacts(
@@ -41,9 +46,13 @@ def contacts(
     audit: Annotated[
         int, typer.Option(metavar="N", min=0, help="Measure N contacts again, with geopy.")
     ] = 0,
+    memory_limit: MemoryLimit = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Derive exact contacts at one or more ranges."""
-    totals = spraytrace.derive_contacts(study, range_m)
+    totals = spraytrace.derive_contacts(
+        study, range_m, memory_limit=memory_limit, scheduler=scheduler
+    )
     say_table(
         ("Range", "Contacts", "Pairs that meet", "Seconds in contact", "Median length"),
         (

@@ -124,8 +124,10 @@ def require_passed(audit: pl.DataFrame) -> str:
 def _audit_range(
     study: Study, range_m: float, count: int, rng: np.random.Generator
 ) -> pl.DataFrame:
-    contacts = study.scan(contacts_stage(range_m), "contacts").select(INTERVAL).collect()
-    sample = contacts[np.sort(rng.choice(len(contacts), min(count, len(contacts)), replace=False))]
+    total = study.manifest.stages[contacts_stage(range_m)].facts["contacts"]
+    chosen = pl.col("index").is_in(rng.choice(total, min(count, total), replace=False).tolist())
+    contacts = study.scan(contacts_stage(range_m), "contacts").with_row_index()
+    sample = contacts.filter(chosen).select(INTERVAL).collect()
     involved = pl.col("node_id").is_in([*sample["a_id"], *sample["b_id"]])
     fixes, gaps = (study.scan(TRACE, t).filter(involved).collect() for t in ("fixes", "gaps"))
     gaps_of = gaps.partition_by("node_id", as_dict=True)

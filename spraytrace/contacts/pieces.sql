@@ -1,21 +1,31 @@
--- Step 4. When each candidate pair is within each range: the roots of |d + v t|² = range².
+-- Step 5. When each candidate pair is within each range: the roots of |d + v t|² = range².
 --
--- Whole segments are solved, not their slices, so no digit depends on the grid or the partition.
+-- Whole segments are solved, and alike whichever of the two comes first, so no digit depends on
+-- the grid or the partition.
 WITH overlapping AS (
     SELECT
-        a.node_id AS a_id,
-        b.node_id AS b_id,
+        least(a.node_id, b.node_id) AS a_id,
+        greatest(a.node_id, b.node_id) AS b_id,
         greatest(a.t_start, b.t_start) AS t0,
         least(a.t_end, b.t_end) AS t1,
-        a.x + a.vx * (t0 - a.t_start) AS ax, b.x + b.vx * (t0 - b.t_start) - ax AS dx,
-        a.y + a.vy * (t0 - a.t_start) AS ay, b.y + b.vy * (t0 - b.t_start) - ay AS dy,
-        a.z + a.vz * (t0 - a.t_start) AS az, b.z + b.vz * (t0 - b.t_start) - az AS dz,
-        a.vx AS avx, b.vx - a.vx AS dvx,
-        a.vy AS avy, b.vy - a.vy AS dvy,
-        a.vz AS avz, b.vz - a.vz AS dvz
+        t0 > $since AND (a.follows OR a.t_start < t0) AND (b.follows OR b.t_start < t0) AS active_before,
+        t1 < $until AND (a.continues OR a.t_end > t1) AND (b.continues OR b.t_end > t1) AS active_after,
+        -- Times count from the start of a moving node's segment, as parked ones may be merged.
+        CASE
+            WHEN a.vx = 0 AND a.vy = 0 AND a.vz = 0 THEN b.t_start
+            WHEN b.vx = 0 AND b.vy = 0 AND b.vz = 0 THEN a.t_start
+            ELSE t0
+        END AS epoch,
+        a.x + a.vx * (epoch - a.t_start) AS ax, b.x + b.vx * (epoch - b.t_start) AS bx,
+        a.y + a.vy * (epoch - a.t_start) AS ay, b.y + b.vy * (epoch - b.t_start) AS by_,
+        a.z + a.vz * (epoch - a.t_start) AS az, b.z + b.vz * (epoch - b.t_start) AS bz,
+        bx - ax AS dx, b.vx - a.vx AS dvx, a.vx + b.vx AS sum_vx,
+        by_ - ay AS dy, b.vy - a.vy AS dvy, a.vy + b.vy AS sum_vy,
+        bz - az AS dz, b.vz - a.vz AS dvz, a.vz + b.vz AS sum_vz
     FROM candidates
     JOIN motions AS a ON a.rowid = a_motion
     JOIN motions AS b ON b.rowid = b_motion
+    WHERE a.node_id != b.node_id
 ),
 
 -- Solving around the closest approach avoids the cancellation in b² − 4ac on a grazing pass.
@@ -34,23 +44,36 @@ roots AS (
     SELECT
         *,
         if(speed2 > 0, sqrt(abs(range_m * range_m - miss2) / speed2), 'infinity') AS half,
-        greatest(t0 + (closest - half), t0, $since) AS t_start,
-        least(t0 + (closest + half), t1, $until) AS t_end
+        greatest(epoch + (closest - half), t0, $since) AS t_start,
+        least(epoch + (closest + half), t1, $until) AS t_end
     FROM approaches
     JOIN (SELECT unnest($ranges) AS range_m) ON miss2 <= range_m * range_m
+),
+
+-- If a pair is well within range at a piece's end and both nodes go on, so does the contact. Pieces
+-- in the middle of a contact are dropped. They need twice the margin, so that rounding cannot leave
+-- one dropped while the piece before it does not say that it goes on.
+margins AS (
+    SELECT
+        *,
+        range_m - sqrt(miss2 + speed2 * (t0 - epoch - closest) * (t0 - epoch - closest)) AS first_margin,
+        range_m - sqrt(miss2 + speed2 * (t1 - epoch - closest) * (t1 - epoch - closest)) AS last_margin,
+        active_after AND speed2 < 9e6 AND last_margin > 0.01 AS goes_on
+    FROM roots
+    WHERE t_start < t_end
 ),
 
 -- A contact begins halfway between its two nodes.
 midpoints AS (
     SELECT
-        range_m, a_id, b_id, t_start, t_end,
-        ax + dx / 2 + (avx + dvx / 2) * (t_start - t0) AS x,
-        ay + dy / 2 + (avy + dvy / 2) * (t_start - t0) AS y,
-        az + dz / 2 + (avz + dvz / 2) * (t_start - t0) AS z
-    FROM roots
-    WHERE t_start < t_end
+        range_m, a_id, b_id, t_start, t_end, goes_on,
+        (ax + bx + sum_vx * (t_start - epoch)) / 2 AS x,
+        (ay + by_ + sum_vy * (t_start - epoch)) / 2 AS y,
+        (az + bz + sum_vz * (t_start - epoch)) / 2 AS z
+    FROM margins
+    WHERE NOT (goes_on AND active_before AND first_margin > 0.02 AND speed2 < 1e6)
 )
 SELECT
-    range_m, a_id, b_id, t_start, t_end,
+    range_m, a_id, b_id, t_start, t_end, goes_on,
     first_axis(x, y, z) AS first_axis, second_axis(x, y) AS second_axis
 FROM midpoints

@@ -2,26 +2,25 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import pairwise
 
 import polars as pl
 from pydantic import Field
 
-from spraytrace import progress
-from spraytrace.contacts.partition import Partition, solve_partition, stitch
+from spraytrace import progress, resources
+from spraytrace.contacts.partition import Workspace, stitch, store_partition
+from spraytrace.contacts.planning import plan_partitions
+from spraytrace.contacts.totals import totals_of
 from spraytrace.errors import SpraytraceError, warn
-from spraytrace.parallel import map_threads
+from spraytrace.parallel import run_tasks
 from spraytrace.settings import Positive, Settings, Several, Whole
-from spraytrace.study.draft import Draft
+from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.engine import exact_paths
 from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
 from spraytrace.study.manifest import Recipe
-from spraytrace.study.trace import GEOGRAPHIC, PLANAR
-from spraytrace.units import TOUCH_S, format_exact, listed
+from spraytrace.units import format_exact, listed
 
 _REVISION = 1
-SEGMENTS_PER_PARTITION = 1 << 18
+_BYTES_OTHERWISE, _LEAST_BYTES_PER_THREAD = 4 * 10**8, 3 * 10**8
 
 
 class ContactSettings(Settings):
@@ -29,17 +28,29 @@ class ContactSettings(Settings):
     audit: Whole = Field(0, ge=0)
 
 
-def derive_contacts(study: PathLike, range_m: str | float | Sequence[float]) -> pl.DataFrame:
+def derive_contacts(
+    study: PathLike,
+    range_m: str | float | Sequence[float],
+    *,
+    memory_limit: str | float | None = None,
+    scheduler: str | None = None,
+) -> pl.DataFrame:
     """Finds every interval in which two nodes are active and within range, exactly.
 
-    Ranges that the study already holds are kept.
+    Ranges that the study already holds are kept, and an interrupted run resumes.
+
+    Args:
+        study: The study's folder.
+        range_m: One or more radio ranges, in metres.
+        memory_limit: Such as ``"4GB"``.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
 
     Returns:
         A row per range: ``range_m``, ``contacts``, ``pairs`` that ever meet,
         ``contact_seconds`` and ``median_duration``.
     """
     settings = ContactSettings.parse({"range": range_m})
-    with edit_study(study) as editor:
+    with resources.using(memory_limit, scheduler), edit_study(study) as editor:
         run_contacts(editor, settings.ranges_m)
     return contact_totals(editor.study, settings.ranges_m)
 
@@ -77,67 +88,43 @@ def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
     }
     with ExitStack() as stack:
         drafts = {
-            range_m: stack.enter_context(editor.stage(contacts_stage(range_m), recipe))
+            range_m: stack.enter_context(
+                editor.stage(contacts_stage(range_m), recipe, resumable=True)
+            )
             for range_m, recipe in recipes.items()
             if not editor.has(contacts_stage(range_m), recipe)
         }
         if drafts:
-            _draft_contacts(_plan_partitions(editor, tuple(drafts)), drafts)
+            _draft_contacts(editor, drafts)
     for range_m, draft in drafts.items():
         if not draft.facts["contacts"]:
             warn(f"No two nodes ever come within {format_exact(range_m)} m of each other.")
 
 
-def _plan_partitions(editor: Editor, ranges_m: tuple[float, ...]) -> list[Partition]:
-    """Stretches of time in which equally many segments start. Silence costs nothing."""
-    study = editor.study
-    starts = study.scan(TRACE, "segments").select("t_start").gather_every(SEGMENTS_PER_PARTITION)
-    edges = sorted({*starts.collect()["t_start"], study.trace.end_s})
-    segments = exact_paths(study.files(TRACE, "segments"))
-    spill = editor.scratch()
-    return [
-        Partition(
-            segments, since_s, until_s, ranges_m, study.trace.axes == PLANAR, spill / str(index)
-        )
-        for index, (since_s, until_s) in enumerate(pairwise(edges))
-    ]
-
-
-def _draft_contacts(partitions: list[Partition], drafts: dict[float, Draft]) -> None:
+def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
     """A file for each partition, and a last one for the contacts that reach an edge."""
-
-    def store(contacts: pl.DataFrame, part: int) -> None:
-        first, second = PLANAR if partitions[0].planar else GEOGRAPHIC
-        contacts = contacts.rename({"first_axis": first, "second_axis": second})
-        for range_m, draft in drafts.items():
-            draft.write("contacts", contacts.filter(range_m=range_m), part)
-
-    def solve(part: int) -> pl.DataFrame:
-        partition = partitions[part]
-        contacts = solve_partition(partition)
-        at_edge = (pl.col("t_start") <= partition.since_s + 2 * TOUCH_S) | (
-            pl.col("t_end") >= partition.until_s - 2 * TOUCH_S
-        )
-        store(contacts.filter(~at_edge), part)
-        return contacts.filter(at_edge)
-
-    description = f"Finding contacts at {listed(map(format_exact, drafts))} m"
-    with progress.task(description, len(partitions)) as advance:
-        cut = []
-        for contacts in map_threads(solve, range(len(partitions))):
-            cut.append(contacts)
-            advance(1)
-        store(stitch(pl.concat(cut)), len(partitions))
-        for draft in drafts.values():
-            draft.facts = _totals(draft.scan("contacts"))
-
-
-def _totals(contacts: pl.LazyFrame) -> dict[str, float]:
-    duration = pl.col("t_end") - pl.col("t_start")
-    totals = contacts.select(
-        contacts=pl.len(),
-        pairs=(pl.col("a_id").cast(pl.Int64) * 2**31 + pl.col("b_id")).n_unique(),
-        contact_seconds=duration.sum().round(3),
-        median_duration=duration.median(),
+    study, spare = editor.study, resources.memory_limit() - _BYTES_OTHERWISE
+    threads = max(1, min(resources.thread_count(), spare // _LEAST_BYTES_PER_THREAD))
+    workspace = Workspace(
+        study.trace.axes,
+        {range_m: draft.folder.absolute() for range_m, draft in drafts.items()},
+        editor.scratch().absolute(),
+        spare // threads // 2,  # A partition's result lies outside DuckDB's account.
     )
-    return totals.collect().row(0, named=True)
+    partitions = plan_partitions(study, workspace)
+    waiting = [partition for partition in partitions if not partition.is_stored()]
+    done = len(partitions) - len(waiting)
+    description = f"Finding contacts at {listed(map(format_exact, drafts))} m"
+    description += progress.resumed(done, len(partitions))
+    with progress.task(description, len(partitions)) as advance:
+        advance(done)
+        for _ in run_tasks(store_partition, waiting, threads):
+            advance(1)
+        for draft in drafts.values():
+            parts = range(len(partitions))
+            for part in parts:
+                draft.keep("contacts", part_path(draft.folder, "contacts", part))
+            edges = [part_path(draft.folder, "edges", part) for part in parts]
+            cut = pl.scan_parquet(edges, glob=False, hive_partitioning=False).collect()
+            draft.write("contacts", stitch(workspace, cut), len(partitions))
+            draft.facts = totals_of(draft.scan("contacts"))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from spraytrace import resources
 from spraytrace.contacts.audit import audit_ranges, require_passed
 from spraytrace.contacts.stage import require_segments, run_contacts
 from spraytrace.errors import SpraytraceError
@@ -19,7 +20,12 @@ from spraytrace.study.manifest import Recipe
 
 
 def run_experiment(
-    experiment: PathLike, study: PathLike, *, source: PathLike | Sequence[PathLike] | None = None
+    experiment: PathLike,
+    study: PathLike,
+    *,
+    source: PathLike | Sequence[PathLike] | None = None,
+    memory_limit: str | float | None = None,
+    scheduler: str | None = None,
 ) -> Path:
     """Runs every stage of an experiment, and returns the path of its report.
 
@@ -27,10 +33,12 @@ def run_experiment(
         experiment: A TOML file, or the name of a built-in one such as ``paper-cabs`` or ``demo``.
         study: The study's folder, which is made if need be.
         source: The logs to read, in place of any that the file names.
+        memory_limit: Such as ``"4GB"``.
+        scheduler: The address of a Dask scheduler, for contacts and replays.
     """
     file = load_experiment(experiment)
     settings, paths = file.experiment, _sources(file, source)
-    with edit_study(study, create=True) as editor:
+    with resources.using(memory_limit, scheduler), edit_study(study, create=True) as editor:
         if settings.simulate:
             run_simulation(editor, settings.simulate)
         elif paths:

@@ -1,35 +1,122 @@
-"""The unit of a replay's work: all the pairs and starts of one scene, at some allocations."""
+"""The unit of a replay's work: some cohorts at one range, and some allocations.
 
-from collections.abc import Sequence
-from fractions import Fraction
-from typing import NamedTuple
+A batch reads the study and writes its own files, so it can run on any machine, and run again.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from spraytrace.analysis.rates import count_meetings
+from spraytrace.mobility.waypoint import links_at_steps, waypoint_world
 from spraytrace.protocol.links import link_model
-from spraytrace.protocol.plan import Plan
+from spraytrace.protocol.network import Network, build_network
+from spraytrace.protocol.plan import Cohort, Plan
 from spraytrace.protocol.rule import make_rule
-from spraytrace.protocol.scenes import Scene
 from spraytrace.protocol.trials import make_trials
+from spraytrace.study.contact_table import among, load_contacts
+from spraytrace.study.draft import is_whole, part_path, require_visible, write_table
+from spraytrace.study.folder import Study
+
+TABLES = ("rates", "trials")
 
 
-class Batch(NamedTuple):
-    scene: Scene
-    allocations: Sequence[tuple[Fraction, int]]
+@dataclass(frozen=True)
+class Batch:
+    study: Study
+    folder: Path
+    index: int
+    range_m: float | None
+    plan: Plan
+    """Cut down to the batch's own cohorts and allocations."""
+    first_cohort: int
+    counts_meetings: bool
+    """True for just one of the batches that share a cohort."""
+
+    @property
+    def trials(self) -> int:
+        plan = self.plan
+        return len(plan.cohorts) * len(plan.allocations) * len(plan.starts) * plan.pairs
+
+    def is_stored(self) -> bool:
+        return all(is_whole(part_path(self.folder, table, self.index)) for table in self.tables)
+
+    @property
+    def tables(self) -> Sequence[str]:
+        return TABLES if self.counts_meetings else ("trials",)
 
 
-def run_batch(batch: Batch, plan: Plan) -> pl.DataFrame:
-    """The batch's rows of ``trials``, by allocation, start and pair."""
-    settings, scene, link = plan.settings, batch.scene, link_model(plan.settings)
-    cohort, network = plan.cohorts[scene.cohort], scene.network(plan)
+def split_plan(plan: Plan, trials_wanted: int) -> Iterator[tuple[Plan, int, bool]]:
+    """Each part with its first cohort, and whether it is the first part to have that cohort."""
+    allocations = max(1, trials_wanted // (len(plan.starts) * plan.pairs))
+    cohorts = max(1, allocations // len(plan.allocations))
+    for first in range(0, len(plan.cohorts), cohorts):
+        for offset in range(0, len(plan.allocations), allocations):
+            part = replace(
+                plan,
+                cohorts=plan.cohorts[first : first + cohorts],
+                allocations=plan.allocations[offset : offset + allocations],
+            )
+            yield part, first, offset == 0
+
+
+def store_batch(batch: Batch) -> int:
+    """Runs the batch, writes its files, and returns the number of its trials."""
+    require_visible(batch.folder)
+    plan, link = batch.plan, link_model(batch.plan.settings)
+    trials, rates = [], []
+    for number, (cohort, contacts) in enumerate(zip(plan.cohorts, _contacts(batch), strict=True)):
+        usable = link.usable(contacts)
+        where = {
+            "range_m": pl.lit(batch.range_m, pl.Float64),
+            "cohort": pl.lit(batch.first_cohort + number, pl.Int32),
+        }
+        trials.append(_run(plan, cohort, build_network(usable, plan.nodes)).with_columns(**where))
+        if batch.counts_meetings:
+            in_seconds = usable.with_columns(pl.col("t_start", "t_end") * link.tick_s)
+            rates.append(pl.DataFrame(_meetings(plan, in_seconds)).with_columns(**where))
+    for table in batch.tables:
+        rows = pl.concat(trials if table == "trials" else rates).rechunk()
+        write_table(part_path(batch.folder, table, batch.index), table, rows)
+    return batch.trials
+
+
+def _contacts(batch: Batch) -> Iterator[pl.DataFrame]:
+    """Those of each cohort: from the trace, or from a fresh world."""
+    plan = batch.plan
+    if worlds := plan.worlds:
+        for world in range(batch.first_cohort, batch.first_cohort + len(plan.cohorts)):
+            steps, speed = int(plan.end_s), worlds.speed_m_s
+            tracks = waypoint_world(plan.nodes, steps, speed, worlds.seed, world)
+            yield links_at_steps(tracks, batch.range_m or 0, speed[1])
+    else:
+        involved = np.unique(np.concatenate([cohort.node_ids for cohort in plan.cohorts]))
+        contacts = load_contacts(batch.study, batch.range_m, involved)
+        yield from (among(contacts, cohort.node_ids) for cohort in plan.cohorts)
+
+
+def _meetings(plan: Plan, contacts: pl.DataFrame) -> list[dict[str, Any]]:
+    return [
+        {"start_index": index, "recovery_start": start_s}
+        | count_meetings(contacts, plan.nodes, start_s, plan.end_s)._asdict()
+        for index, (start_s, _) in enumerate(plan.starts)
+    ]
+
+
+def _run(plan: Plan, cohort: Cohort, network: Network) -> pl.DataFrame:
+    """A cohort's rows of ``trials``, by allocation, start and pair."""
+    settings, link = plan.settings, link_model(plan.settings)
     starts_s = plan.starts_of(cohort)
     created_s = starts_s if settings.created_s is None else np.array(settings.created_s)
     template = make_trials(
         cohort.sources, cohort.collectors, link.first_tick(created_s), link.first_tick(starts_s)
     )
-    trials = np.tile(template, (len(batch.allocations), 1))
-    for (budget, w), row in zip(batch.allocations, trials, strict=True):
+    trials = np.tile(template, (len(plan.allocations), 1))
+    for (budget, w), row in zip(plan.allocations, trials, strict=True):
         link.run(
             network, make_rule(budget, w, settings.tail, settings.protocol), settings.seed, row
         )
@@ -37,8 +124,8 @@ def run_batch(batch: Batch, plan: Plan) -> pl.DataFrame:
     trials = trials.reshape(-1, *starts_s.shape)
     delays = link.delays(trials, starts_s)
     columns = {
-        "budget": np.array([float(budget) for budget, _ in batch.allocations])[:, None, None],
-        "w": np.array([w for _, w in batch.allocations], np.int32)[:, None, None],
+        "budget": np.array([float(budget) for budget, _ in plan.allocations])[:, None, None],
+        "w": np.array([w for _, w in plan.allocations], np.int32)[:, None, None],
         "start_index": np.arange(len(starts_s), dtype=np.int32)[:, None],
         "created": created_s,
         "recovery_start": starts_s,
@@ -50,6 +137,4 @@ def run_batch(batch: Batch, plan: Plan) -> pl.DataFrame:
         "packets_sent": trials["packets_sent"],
     }
     flat = {name: np.broadcast_to(c, trials.shape).flatten() for name, c in columns.items()}
-    return pl.DataFrame(flat, nan_to_null=True).with_columns(
-        range_m=pl.lit(scene.range_m, pl.Float64), cohort=pl.lit(scene.cohort, pl.Int32)
-    )
+    return pl.DataFrame(flat, nan_to_null=True)

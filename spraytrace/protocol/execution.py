@@ -1,60 +1,52 @@
-"""Runs a plan's trials on all cores, and stores them."""
+"""Runs a plan's batches on all cores or on a cluster, and resumes where a killed run stopped."""
 
-from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
 
 import polars as pl
 
-from spraytrace import progress
-from spraytrace.parallel import map_threads
-from spraytrace.protocol.batch import Batch, run_batch
+from spraytrace import progress, resources
+from spraytrace.errors import SpraytraceError
+from spraytrace.parallel import run_tasks
+from spraytrace.protocol.batch import Batch, split_plan, store_batch
 from spraytrace.protocol.links import Link, link_model
 from spraytrace.protocol.network import build_network
 from spraytrace.protocol.plan import Plan
 from spraytrace.protocol.rule import make_rule
-from spraytrace.protocol.scenes import scenes
 from spraytrace.protocol.trials import make_trials
-from spraytrace.study.draft import Draft
-from spraytrace.study.folder import Study
+from spraytrace.study.draft import Draft, part_path
+from spraytrace.study.folder import Study, contacts_stage
+from spraytrace.units import format_scaled
 
-_TRIALS_PER_BATCH = 20_000
-_TRIALS_PER_FILE = 1 << 19
+_MOST_TRIALS_PER_BATCH = 400_000
+_MOST_COHORTS_PER_BATCH = 10
+_BYTES_PER_CONTACT, _BYTES_PER_TRIAL, _BYTES_OTHERWISE = 170, 250, 4 * 10**8
 
 
 def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> None:
-    settings = plan.settings
-    warm_up(link_model(settings))
-    each = len(plan.starts) * len(plan.cohorts[0].sources)
-    total = each * len(ranges_m) * len(plan.cohorts) * len(plan.allocations)
-    size = max(1, _TRIALS_PER_BATCH // each)
-    rates: list[list[dict[str, Any]]] = []
-
-    def batches() -> Iterator[Batch]:
-        for range_m in ranges_m:
-            for scene in scenes(study, plan, range_m, range(len(plan.cohorts))):
-                rates.append(scene.rates)
-                for first in range(0, len(plan.allocations), size):
-                    yield Batch(scene, plan.allocations[first : first + size])
-
-    pending: list[pl.DataFrame] = []
-    done = stored = part = 0
-    with progress.task(f"Replaying {total:,} trials on the {settings.link} link", total) as advance:
-        for rows in map_threads(lambda batch: run_batch(batch, plan), batches()):
-            pending.append(rows)
-            done += len(rows)
-            if done == total or done - stored >= _TRIALS_PER_FILE:
-                draft.write("trials", pl.concat(pending).rechunk(), part)
-                pending, stored, part = [], done, part + 1
-            advance(len(rows))
+    study, link = Study(study.path.absolute(), study.manifest), plan.settings.link
+    parts = list(split_plan(plan, _trials_per_batch(plan, len(ranges_m))))
+    work = [(range_m, *part) for range_m in ranges_m for part in parts]
+    batches = [Batch(study, draft.folder.absolute(), i, *args) for i, args in enumerate(work)]
+    threads = _affordable_threads(batches[-len(parts)])
+    waiting = [batch for batch in batches if not batch.is_stored()]
+    if not resources.scheduler():
+        warm_up(link_model(plan.settings))
+    total = sum(batch.trials for batch in batches)
+    resumed = progress.resumed(len(batches) - len(waiting), len(batches))
+    with progress.task(f"Replaying {total:,} trials on the {link} link{resumed}", total) as advance:
+        advance(total - sum(batch.trials for batch in waiting))
+        for trials in run_tasks(store_batch, waiting, threads):
+            advance(trials)
+    for batch in batches:
+        for table in batch.tables:
+            draft.keep(table, part_path(draft.folder, table, batch.index))
     members = [{"cohort": i, "node_id": c.node_ids.tolist()} for i, c in enumerate(plan.cohorts)]
     draft.write("cohorts", pl.DataFrame(members).explode("node_id"))
-    draft.write("rates", pl.DataFrame([row for rows in rates for row in rows]))
     draft.facts = {
         "trials": total,
         "nodes": plan.nodes,
         "cohorts": len(plan.cohorts),
-        "pairs": len(plan.cohorts[0].sources),
+        "pairs": plan.pairs,
     }
 
 
@@ -63,3 +55,29 @@ def warm_up(link: Link) -> None:
     contact = pl.DataFrame({"a_id": 0, "b_id": 1, "t_start": 0.0, "t_end": 0.0})
     with progress.task("Preparing the kernels (compiled on first use only)"):
         link.run(build_network(contact, 2), make_rule(Fraction(1), 1), 0, make_trials(0, 1, 0, 0))
+
+
+def _trials_per_batch(plan: Plan, ranges: int) -> int:
+    """From the plan alone, so that a run resumes on any machine. Even a small one is shared out."""
+    per_cohort = len(plan.allocations) * len(plan.starts) * plan.pairs
+    total = per_cohort * len(plan.cohorts) * ranges
+    wanted = min(total // 8 + 1, _MOST_TRIALS_PER_BATCH, _MOST_COHORTS_PER_BATCH * per_cohort)
+    return max(wanted, min(per_cohort // 2, 20_000))
+
+
+def _affordable_threads(batch: Batch) -> int:
+    """Each thread holds the links of one network. ``batch`` is at the longest range."""
+    study, plan, contacts = batch.study, batch.plan, 0.0
+    if not plan.worlds:
+        facts = study.manifest.stages[contacts_stage(batch.range_m)].facts
+        share = min(1, plan.nodes * len(plan.cohorts) / study.trace.nodes) ** 2
+        contacts = share * facts.get("contacts", study.trace.imported_contacts)
+    needed = contacts * _BYTES_PER_CONTACT + batch.trials * _BYTES_PER_TRIAL
+    threads = int((resources.memory_limit() - _BYTES_OTHERWISE) // needed)
+    if threads < 1:
+        raise SpraytraceError(
+            f"A network of {plan.nodes:,} nodes has about {contacts:,.0f} contacts, and needs "
+            f"{format_scaled(needed + _BYTES_OTHERWISE, 'B')}. Raise --memory-limit, or replay a "
+            "smaller --cohort."
+        )
+    return threads

@@ -62,6 +62,11 @@ class Plan:
         """The size of each cohort."""
         return len(self.cohorts[0].node_ids)
 
+    @property
+    def pairs(self) -> int:
+        """In each cohort."""
+        return len(self.cohorts[0].sources)
+
     def starts_of(self, cohort: Cohort) -> NDArray[np.float64]:
         """The recovery start of each trial, by start and pair."""
         return np.array([low + (high - low) * cohort.lateness for low, high in self.starts])

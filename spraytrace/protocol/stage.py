@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import polars as pl
 
+from spraytrace import resources
 from spraytrace.analysis.delays import estimate_delays
 from spraytrace.protocol.execution import draft_replay
 from spraytrace.protocol.plan import Plan, plan_replay
@@ -42,6 +43,8 @@ def replay(
     min_active_days: int = 0,
     worlds: int | None = None,
     speed: str | Sequence[float] | None = None,
+    memory_limit: str | float | None = None,
+    scheduler: str | None = None,
 ) -> pl.DataFrame:
     """Replays coded spray-and-wait on a study's contacts, and stores every trial.
 
@@ -69,13 +72,15 @@ def replay(
         min_active_days: Use only nodes that are active on this many days.
         worlds: For a waypoint study: run on this many fresh worlds, each as a cohort.
         speed: The least and the most distance per step in those worlds, if not the study's.
+        memory_limit: Such as ``"4GB"``.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
 
     Returns:
         What :func:`estimate_delays` gives for this replay.
     """
-    given = locals()  # The arguments are named as the settings are, but for these two.
-    settings = ReplaySettings.parse({**given, "study": None, "range_m": None, "range": range_m})
-    with edit_study(study) as editor:
+    given = locals() | dict.fromkeys(("study", "range_m", "memory_limit", "scheduler"))
+    settings = ReplaySettings.parse(given | {"range": range_m})
+    with resources.using(memory_limit, scheduler), edit_study(study) as editor:
         _ranges(editor.study, settings)
         run_replay(editor, plan_replay(editor.study, settings))
     return estimate_delays(study, name=settings.name)
@@ -92,7 +97,7 @@ def run_replay(editor: Editor, plan: Plan) -> None:
         upstream=study.keys([TRACE] if plan.worlds else list(map(contacts_stage, ranges_m))),
     )
     if not editor.has(name, recipe):
-        with editor.stage(name, recipe) as draft:
+        with editor.stage(name, recipe, resumable=True) as draft:
             draft_replay(study, plan, ranges_m, draft)
 
 

@@ -1,5 +1,6 @@
 """A stage while it is being written, out of sight of readers."""
 
+import uuid
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,53 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from spraytrace.errors import SpraytraceError
 from spraytrace.study.manifest import StoredFile
 from spraytrace.study.schemas import conform
 
 _ROW_GROUP = 65_536
 # Nearly every value of these is distinct, so a dictionary would only cost time.
 _PLAIN_COLUMNS = {"t", "t_start", "t_end", "delay", "line"}
+_UNFINISHED = ".unfinished"
+
+
+def part_path(folder: Path, table: str, part: int | None) -> Path:
+    return folder / (f"{table}.parquet" if part is None else f"{table}-{part:05}.parquet")
+
+
+def write_table(path: Path, table: str, rows: pa.Table | pl.DataFrame) -> None:
+    """Stores rows in a table's declared schema. The file appears whole or not at all."""
+    arrow = conform(table, rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows)
+    plain = _PLAIN_COLUMNS | ({"lat", "lon", "x", "y"} if table == "contacts" else set())
+    unfinished = path.with_name(uuid.uuid4().hex + _UNFINISHED)
+    with unfinished.open("wb") as file:
+        pq.write_table(
+            arrow,
+            file,
+            row_group_size=_ROW_GROUP,
+            compression="snappy",
+            use_dictionary=[name for name in arrow.schema.names if name not in plain],
+        )
+    unfinished.replace(path)
+
+
+def is_whole(path: Path) -> bool:
+    """Whether an earlier run finished this file."""
+    try:
+        with path.open("rb") as file:
+            pq.read_metadata(file)
+    except (OSError, pa.ArrowException):
+        return False
+    return True
+
+
+def require_visible(folder: Path) -> None:
+    """For a task that may run on another machine."""
+    if not folder.is_dir():
+        raise SpraytraceError(
+            f"A worker cannot see {folder}. Keep the study on a file system that all machines "
+            "share, under the same path."
+        )
 
 
 class Draft:
@@ -25,18 +67,9 @@ class Draft:
         self._written: list[tuple[str, Path]] = []
 
     def write(self, table: str, rows: pa.Table | pl.DataFrame, part: int | None = None) -> None:
-        """Stores a table, or one numbered part of it, in its declared schema."""
-        arrow = conform(table, rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows)
-        path = self.folder / (f"{table}.parquet" if part is None else f"{table}-{part:05}.parquet")
-        with path.open("wb") as file:
-            pq.write_table(
-                arrow,
-                file,
-                row_group_size=_ROW_GROUP,
-                compression="snappy",
-                use_dictionary=[n for n in arrow.schema.names if n not in _PLAIN_COLUMNS],
-            )
-        self.keep(table, path)
+        """Stores a table, or one numbered part of it."""
+        write_table(part_path(self.folder, table, part), table, rows)
+        self.keep(table, part_path(self.folder, table, part))
 
     def scan(self, table: str) -> pl.LazyFrame:
         """What has been written of a table."""
@@ -53,3 +86,8 @@ class Draft:
             name = path.relative_to(self.folder).as_posix()
             files[group].append(StoredFile(name=name, size=path.stat().st_size))
         return dict(files)
+
+    def drop_unlisted(self) -> None:
+        """Deletes working files, and what killed runs left half-written."""
+        for path in set(self.folder.iterdir()) - {path for _, path in self._written}:
+            path.unlink(missing_ok=True)

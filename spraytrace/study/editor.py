@@ -21,10 +21,11 @@ from filelock import FileLock, Timeout
 from spraytrace import __version__, progress
 from spraytrace.errors import SpraytraceError
 from spraytrace.study.draft import Draft
-from spraytrace.study.folder import REPORT, PathLike, Study
+from spraytrace.study.folder import REPORT, TRACE, PathLike, Study
 from spraytrace.study.manifest import FILE_NAME, Manifest, Recipe, Stage, is_study
 
 _LOCK, _WORK, _TABLES, _STALE_REPORT = ".lock", ".work", "tables", "report.stale"
+_PARTIAL = ".partial"
 _STAGE_FOLDER = re.compile(r".+-[0-9a-f]{16}")
 _LIBRARIES = ("duckdb", "matplotlib", "numba", "numpy", "polars", "pyarrow", "scipy")
 
@@ -50,12 +51,23 @@ class Editor:
         return Path(tempfile.mkdtemp(dir=self.study.path / _WORK))
 
     @contextmanager
-    def stage(self, name: str, recipe: Recipe) -> Iterator[Draft]:
-        """Yields a draft, which becomes the named stage if the block ends well."""
-        draft = Draft(self.scratch() / "draft")
-        draft.folder.mkdir()
-        yield draft
-        folder = REPORT if name == REPORT else f"{_TABLES}/{name.replace('/', '-')}-{recipe.key}"
+    def stage(self, name: str, recipe: Recipe, *, resumable: bool = False) -> Iterator[Draft]:
+        """Yields a draft, which becomes the named stage if the block ends well.
+
+        A resumable draft outlives an interruption, and holds what the last run of the same recipe
+        wrote. So how such a stage is cut into parts may change only with its revision.
+        """
+        stem = name.replace("/", "-")
+        draft = Draft(self._partial(stem, recipe) if resumable else self.scratch() / "draft")
+        draft.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+        except OSError:
+            shutil.rmtree(draft.folder, ignore_errors=True)  # A full disk needs its room back.
+            raise
+        if resumable:
+            draft.drop_unlisted()
+        folder = REPORT if name == REPORT else f"{_TABLES}/{stem}-{recipe.key}"
         stage = Stage(
             key=recipe.key,
             recipe=recipe,
@@ -86,6 +98,13 @@ class Editor:
         elif (path / REPORT).exists():
             shutil.rmtree(path / _STALE_REPORT, ignore_errors=True)
 
+    def _partial(self, stem: str, recipe: Recipe) -> Path:
+        """Under the trace's key, so that a new trace outdates every draft at once."""
+        drafts = self.study.path / _PARTIAL / self.study.manifest.stages[TRACE].key / stem
+        for other in set(drafts.glob("*")) - {drafts / recipe.key}:
+            shutil.rmtree(other, ignore_errors=True)
+        return drafts / recipe.key
+
     def _move(self, source: Path, target: Path) -> None:
         target.parent.mkdir(exist_ok=True)
         if target.exists():
@@ -93,9 +112,16 @@ class Editor:
         source.rename(target)
 
     def sweep(self) -> None:
-        """Deletes drafts, and stage folders to which the committed manifest does not point."""
+        """Deletes drafts that cannot resume, and stage folders that the manifest has let go."""
         path = self.study.path
         shutil.rmtree(path / _WORK, ignore_errors=True)
+        trace = self._committed.stages.get(TRACE)
+        for drafts in (path / _PARTIAL).glob("*"):
+            if not trace or drafts.name != trace.key:
+                shutil.rmtree(drafts, ignore_errors=True)
+        for vacant, _, _ in os.walk(path / _PARTIAL, topdown=False):
+            with suppress(OSError):
+                Path(vacant).rmdir()
         wanted = {path / stage.folder for stage in self._committed.stages.values()}
         if (path / _TABLES).is_dir():
             for folder in set((path / _TABLES).iterdir()) - wanted:

@@ -11,7 +11,7 @@ from pathlib import Path
 import duckdb
 
 from spraytrace.earth import ECCENTRICITY_SQUARED, RADIUS_M
-from spraytrace.parallel import thread_count
+from spraytrace.resources import thread_count
 
 
 @cache

@@ -1,5 +1,6 @@
 import hashlib
 import os
+import shutil
 import tempfile
 from pathlib import Path
 
@@ -37,3 +38,19 @@ def real_data():
 def study(tmp_path):
     """Where a test's study goes."""
     return tmp_path / "study"
+
+
+@pytest.fixture(scope="session")
+def _small_fleet(tmp_path_factory):
+    import spraytrace
+
+    folder = tmp_path_factory.mktemp("fleet") / "study"
+    spraytrace.simulate("cabs", folder, nodes=14, duration="3d")
+    spraytrace.derive_contacts(folder, [100, 300])
+    return folder
+
+
+@pytest.fixture
+def fleet(_small_fleet, study):
+    """A fresh study of 14 synthetic cabs over 3 days, with contacts at 100 and 300 m."""
+    return shutil.copytree(_small_fleet, study)

@@ -5,6 +5,16 @@ import subprocess
 import sys
 from pathlib import Path
 
+import polars as pl
+
+import spraytrace
+from spraytrace.ingest.ledger import Ledger
+from spraytrace.ingest.reading import RawTrace
+from spraytrace.ingest.settings import IngestSettings
+from spraytrace.ingest.stage import store_trace
+from spraytrace.study.editor import edit_study
+from spraytrace.study.manifest import Recipe
+
 EPOCH = 1_211_000_000
 VECTORS = Path(__file__).parent / "vectors"
 
@@ -40,3 +50,34 @@ def snapshot(folder):
     """The hash of every file under a folder, to show that nothing changed."""
     files = (path for path in folder.rglob("*") if path.is_file() and path.name != ".lock")
     return {path.relative_to(folder): hashlib.sha256(path.read_bytes()).digest() for path in files}
+
+
+def planar_study(study, tracks, **settings):
+    """Stores a planar trace. ``tracks`` maps a name to (seconds, x, y) rows."""
+    raw = RawTrace(format="test", absolute=False)
+    for name, fixes in tracks.items():
+        rows = pl.DataFrame(fixes, dict.fromkeys("txy", pl.Float64), orient="row")
+        raw.fixes[name].append(rows.with_columns(occupied=pl.lit(None, pl.Boolean), file=0, line=0))
+    recipe = Recipe(kind="trace", revision=1, parameters={"tracks": repr(tracks)})
+    with edit_study(study, create=True) as editor, editor.stage("trace", recipe) as draft:
+        store_trace(raw, IngestSettings.parse(settings), Ledger(), draft)
+    return study
+
+
+def events_study(study, contacts):
+    """Stores ready contacts, given as (a, b, start, end) rows."""
+    spraytrace.ingest_trace(write_events(study.with_suffix(".one"), contacts), study)
+    return study
+
+
+def rows_of(study, view):
+    return spraytrace.query(study, f"FROM {view} ORDER BY ALL")
+
+
+def refused(result, *phrases):
+    """Checks that a command failed with one clear message."""
+    assert result.returncode != 0
+    assert "Traceback" not in result.stderr
+    assert result.stderr.count("Error") == 1, result.stderr
+    for phrase in phrases:
+        assert phrase in result.stderr, result.stderr

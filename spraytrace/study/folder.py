@@ -119,11 +119,15 @@ class Study:
 
     def files(self, name: str, table: str) -> list[Path]:
         """The Parquet files of a table, after checking that its stage is whole."""
+        stage = self.require_whole(name)
+        return [(self.path / stage.folder / file.name).absolute() for file in stage.files[table]]
+
+    def require_whole(self, name: str) -> Stage:
         stage = self.manifest.stages[name]
         if damage := self.damage(stage):
             again = "ingest" if name == TRACE else stage.recipe.kind
             raise SpraytraceError(f"{damage}. Run `spraytrace {again}` as before to make it anew.")
-        return [(self.path / stage.folder / file.name).absolute() for file in stage.files[table]]
+        return stage
 
     def scan(self, name: str, table: str) -> pl.LazyFrame:
         return pl.scan_parquet(self.files(name, table), glob=False, hive_partitioning=False)
@@ -136,4 +140,12 @@ class Study:
                 return f"{path} is missing"
             if (size := path.stat().st_size) != file.size:
                 return f"{path} is damaged: it has {size:,} bytes, not {file.size:,}"
+            if path.suffix == ".parquet" and not _ends_as_parquet(path):
+                return f"{path} is damaged: it is not a Parquet file"
         return None
+
+
+def _ends_as_parquet(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(-4, os.SEEK_END)
+        return file.read() == b"PAR1"

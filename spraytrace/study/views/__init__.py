@@ -49,12 +49,14 @@ def explain_failure(study: Study, error: duckdb.Error) -> SpraytraceError:
     """Where a view is missing, says which stage makes it. Otherwise DuckDB says it best."""
     missing = re.search(r'Table (?:Function )?with name "?(\w+)"? does not exist', str(error))
     if not missing:
-        return SpraytraceError(str(error).strip())
+        return SpraytraceError(re.sub(r"^[\w ]+ Error: ", "", str(error).strip()))
     name, present = missing[1].lower(), view_names(study)
     if name in (*VIEWS["positions"], "position_at"):
         return SpraytraceError(f"There is no {name}: {study.path} holds contacts, not positions.")
     for kind in ("contacts", "replay"):
         if name in VIEWS[kind]:
+            for stage in study.stages(kind):
+                study.require_whole(stage)
             return SpraytraceError(study.why_absent(kind))
     return SpraytraceError(
         f"There is no view {name!r}.{did_you_mean(name, present)} "
@@ -92,11 +94,15 @@ def open_views(study: Study) -> duckdb.DuckDBPyConnection:
 
 
 def _groups(study: Study) -> list[str]:
+    def whole(kind: str) -> bool:
+        """A damaged stage takes away its own views, and leaves the others."""
+        return not any(map(study.damage, study.stages(kind).values()))
+
     present = {
         "trace": True,
         "positions": study.trace.has_positions,
-        "contacts": study.ranges(),
-        "replay": study.stages("replay"),
+        "contacts": study.ranges() and whole("contacts"),
+        "replay": study.stages("replay") and whole("replay"),
     }
     return [group for group, there in present.items() if there]
 

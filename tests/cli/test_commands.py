@@ -1,0 +1,113 @@
+"""The command line, in real processes."""
+
+import json
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+
+from tests.helpers import cli, command, refused, snapshot
+
+HEAVY = {"duckdb", "matplotlib", "numba", "numpy", "polars", "pyarrow", "pydantic", "scipy"}
+
+
+def test_help_imports_nothing_heavy():
+    result = subprocess.run(
+        [sys.executable, "-X", "importtime", *command("--help")[1:]], capture_output=True, text=True
+    )
+    assert "replay" in result.stdout
+    assert not HEAVY & {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
+
+
+def test_results_go_to_standard_output_and_progress_to_standard_error(fleet):
+    result = cli("contacts", fleet, "--range", "50", "--audit", "5")
+    assert "50 m" in result.stdout
+    assert "5 contacts were measured again" in result.stdout
+    assert "Finding contacts" in result.stderr
+    assert "Finding" not in result.stdout
+    assert "synthetic" in cli("info", fleet).stdout
+
+
+def test_sql_formats(fleet, tmp_path):
+    sql = "SELECT node, NULL AS nothing, 0.1::DOUBLE + 0.2 AS sum FROM nodes ORDER BY node LIMIT 1"
+    row = {"node": "synth00", "nothing": None, "sum": 0.1 + 0.2}
+    assert json.loads(cli("sql", fleet, sql, "--format", "json").stdout) == [row]
+    assert (
+        cli("sql", fleet, sql, "--format", "csv").stdout
+        == f"node,nothing,sum\nsynth00,,{0.1 + 0.2}\n"
+    )
+    assert json.loads(cli("sql", fleet, "FROM nodes LIMIT 0", "--format", "json").stdout) == []
+    assert "synth00" in cli("sql", fleet, sql).stdout
+    assert cli("sql", fleet, sql, "-o", tmp_path / "out.parquet").returncode == 0
+    assert pl.read_parquet(tmp_path / "out.parquet").to_dicts() == [row]
+
+
+def test_a_failed_query_keeps_the_output_file(fleet, tmp_path):
+    (tmp_path / "out.csv").write_text("earlier")
+    assert cli("sql", fleet, "SELECT node::INT FROM nodes", "-o", tmp_path / "out.csv").returncode
+    assert (tmp_path / "out.csv").read_text() == "earlier"
+
+
+def test_the_prompt_lists_the_views_and_runs_statements(fleet):
+    result = cli("sql", fleet, input="SELECT 'a;b' AS x,\n 6 * 7; -- done\n.quit\nSELECT 4321;")
+    for expected in ("intercontact_times", "position_at(t)", "a;b", "42"):
+        assert expected in result.stdout
+    assert "4321" not in result.stdout
+
+
+def test_a_reader_that_stops_early_causes_no_traceback(fleet):
+    arguments = command("sql", fleet, "FROM fixes", "--format", "csv")
+    with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline().startswith(b"node,t,")
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("replay STUDY --budget 2 --w 9", "out of range"),
+        ("report STUDY", "no replays yet"),
+        ("report STUDY --timezone Pacific", "not a time zone"),
+        ("sql STUDY SELEKT", "syntax error"),
+        ("run paper-cabs -o STUDY", "--source"),
+        ("run paper-cabs -o STUDY --source absent.tar.gz", "absent.tar.gz does not exist"),
+        ("info absent", "absent is not a study"),
+        ("theory optimize --nodes 5 --budget 6", "from 1 to 5"),
+        ("theory evaluate --allocation 1,-1", "negative share"),
+        ("theory evaluate --allocation 1 --access-probability 1.5", "from 0 to 1"),
+        ("theory evaluate --allocation 1 --access-probability 1 --deadline 3", "not both"),
+    ],
+)
+def test_a_mistake_gets_one_message(fleet, arguments, message):
+    before = snapshot(fleet)
+    refused(cli(*(fleet if word == "STUDY" else word for word in arguments.split())), message)
+    assert snapshot(fleet) == before
+
+
+def theory(arguments):
+    return json.loads(cli("theory", *arguments.split(), "--json").stdout)
+
+
+def test_theory_as_json():
+    found = theory(
+        "evaluate --allocation 2/3,2/3,1/3,1/3,1/3 --rate 1/100 --access-probability 2/3"
+    )
+    assert (found["expected_delay"], found["recovery_probability"]) == pytest.approx(
+        (55, 220 / 243)
+    )
+    found = theory("optimize --nodes 20 --budget 7/4 --rate 1")
+    assert (found["m"], found["allocation"]) == (7, [0.25] * 7 + [0] * 13)
+    found = theory("optimize --nodes 100 --budget 10 --rate 2/day --deadline 12h")
+    assert found["m"] == 100
+    found = theory("optimize --nodes 5 --budget 7/3 --access-probability 2/3 --nonsymmetric")
+    assert (found["recovery_probability_exact"], found["optimal"]) == ("220/243", True)
+    assert [t["m_after"] for t in theory("phases --nodes 20 --budget 2")["transitions"]] == [20]
+
+
+def test_theory_in_words():
+    assert "never recovers" in cli("theory", "evaluate", "--allocation", "1/3,1/2").stdout
+    covered = cli("theory", "conjecture", "--nodes", "4").stdout
+    assert "holds for real T in [1, 4)" in covered
+    assert "no counterexample" in covered

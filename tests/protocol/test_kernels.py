@@ -1,0 +1,134 @@
+"""The kernels against their plain twins, and what must hold on every link."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise, permutations
+
+import numpy as np
+import polars as pl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spraytrace.protocol import ideal, limited, slotted
+from spraytrace.protocol.network import build_network
+from spraytrace.protocol.rule import make_rule
+from spraytrace.protocol.ties import mix, turn
+from spraytrace.protocol.trials import make_trials
+from tests.protocol import plain
+from tests.protocol.plain import cases
+
+many = settings(max_examples=5 * settings().max_examples)
+SCHEMA = {"a_id": pl.Int32, "b_id": pl.Int32, "t_start": pl.Float64, "t_end": pl.Float64}
+LINKS = {"ideal": ideal.run, "slotted": slotted.run, "limited": partial(limited.run, object_s=1.5)}
+
+
+def run(link, case, trials=None):
+    if trials is None:
+        trials = make_trials(case.source, case.collector, case.created, case.start)
+    network = build_network(pl.DataFrame(case.contacts, SCHEMA, orient="row"), case.nodes)
+    spray = link(
+        network, make_rule(case.budget, case.w, case.tail, case.protocol), case.seed, trials
+    )
+    return trials[["recovered_at", "transmissions", "packets_sent"]].tolist(), spray
+
+
+def log_of(spray):
+    return spray.log[: spray.tally[0]["logged"]]
+
+
+@many
+@given(cases())
+def test_ideal_equals_plain_python(case):
+    assert run(ideal.run, case)[0] == [plain.ideal(case)]
+
+
+@many
+@given(cases())
+def test_slotted_equals_plain_python(case):
+    assert run(slotted.run, case)[0] == [plain.slotted(case)]
+
+
+@many
+@given(cases())
+def test_every_slotted_schedule_is_legal_and_maximal(case):
+    outcome, spray = run(slotted.run, case)
+    schedules = defaultdict(list)
+    for t, sender, receiver in log_of(spray)[["t", "sender", "receiver"]].tolist():
+        schedules[t].append((sender, receiver))
+    assert outcome == [plain.slotted(case, schedules)]
+
+
+@pytest.mark.parametrize("link", LINKS)
+@given(cases(protocols=("spray", "source-spray")))
+def test_packets_are_conserved_and_counted_once(link, case):
+    [(recovered_at, _, _)], spray = run(LINKS[link], case)
+    held = [
+        p for low, count in spray.nodes[["low", "held"]].tolist() for p in range(low, low + count)
+    ]
+    assert sorted(held) == list(range(case.packets))
+    seen = np.isfinite(spray.seen["t"])
+    assert seen.sum() <= case.w
+    assert (seen.sum() == case.w) == math.isfinite(recovered_at)
+
+
+@pytest.mark.parametrize("link", LINKS)
+@given(cases())
+def test_a_trial_does_not_depend_on_the_others(link, case):
+    pairs = list(permutations(range(min(case.nodes, 4)), 2))
+    starts = [[case.start], [case.start + 4]]
+    together = make_trials(*zip(*pairs, strict=True), case.created, starts)
+    alone = [run(LINKS[link], case, together[i : i + 1].copy())[0][0] for i in range(len(together))]
+    assert run(LINKS[link], case, together)[0] == alone
+
+
+@many
+@given(cases())
+def test_epidemic_is_the_earliest_arrival_and_the_floor(case):
+    floor = run(ideal.run, replace(case, protocol="epidemic"))[0][0][0]
+    assert floor == max(plain.earliest_arrival(case), case.start)
+    for link in LINKS.values():
+        assert max(run(link, case)[0][0][0], case.start) >= floor
+
+
+@many
+@given(cases(), st.sampled_from([0.1, 1, 2, 7]))
+def test_a_limited_transfer_fits_its_contact_and_has_both_radios(case, object_s):
+    [(recovered_at, _, _)], spray = run(partial(limited.run, object_s=object_s), case)
+    busy = defaultdict(list)
+    for t, until, sender, receiver, _, given_ in log_of(spray).tolist():
+        pair = sorted((sender, receiver))
+        assert any([a, b] == pair and s <= t and until <= e + 1e-6 for a, b, s, e in case.contacts)
+        packets = (until - t) / object_s * case.w
+        if not given_:
+            assert receiver == case.collector
+            assert t >= case.start
+            given_ = ((spray.seen["t"] == until) & (spray.seen["holder"] == sender)).sum()
+        assert packets == pytest.approx(min(given_, case.w))
+        for node in pair:
+            busy[node].append((t, until))
+    assert all(p[1] <= q[0] for spans in busy.values() for p, q in pairwise(sorted(spans)))
+    if math.isfinite(recovered_at):
+        assert recovered_at == spray.seen["t"][np.isfinite(spray.seen["t"])].max()
+
+
+@many
+@given(cases(), st.randoms())
+def test_a_fast_limited_link_is_the_ideal_one(case, rng):
+    """With one contact at a time, so that no tie can fall differently."""
+    pairs = [contact[:2] for contact in case.contacts]
+    rng.shuffle(pairs)
+    case = replace(
+        case, contacts=[(a, b, i / 2 + 0.1, i / 2 + 0.4) for i, (a, b) in enumerate(pairs)]
+    )
+    fast = run(partial(limited.run, object_s=1e-7), case)[0][0]
+    assert fast == pytest.approx(run(ideal.run, case)[0][0], abs=1e-5)
+
+
+def test_ties_are_fair():
+    winners = [
+        min(range(1, 5), key=lambda node: turn(mix(seed, 0), 0, node)) for seed in range(4000)
+    ]
+    assert np.bincount(winners)[1:] == pytest.approx([1000] * 4, abs=100)

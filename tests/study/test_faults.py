@@ -1,0 +1,159 @@
+"""Real processes, really killed; a disk that really fills; and a real cluster on loopback."""
+
+import json
+import os
+import resource
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+import spraytrace
+from tests.helpers import cli, command, refused, rows_of, snapshot
+
+STAGES = {
+    "contacts": (["contacts", "--range", "30"], "contacts", "edges-*.parquet"),
+    "replay": (
+        shlex.split(
+            "replay --range 20 --budget 2,4 --link slotted --step 1 --cohort 50 --cohorts 24"
+        ),
+        "trials",
+        "trials-*.parquet",
+    ),
+}
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    """A study large enough to be caught halfway, and what unbroken runs make of it."""
+    base = tmp_path_factory.mktemp("faults") / "base"
+    spraytrace.simulate("waypoint", base, nodes=60, duration=24_000)
+    spraytrace.derive_contacts(base, 20)
+    expected = {}
+    for stage, ([name, *flags], view, _) in STAGES.items():
+        unbroken = shutil.copytree(base, base.with_name(stage))
+        assert cli(name, unbroken, *flags).returncode == 0
+        expected[stage] = rows_of(unbroken, view)
+    return base, expected
+
+
+@contextmanager
+def running(*arguments):
+    process = subprocess.Popen(
+        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
+    )
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.stderr.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def parts(study, pattern):
+    return {path.name: path.stat().st_mtime_ns for path in study.glob(f".partial/**/{pattern}")}
+
+
+@pytest.mark.parametrize("stage", STAGES)
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_a_killed_stage_resumes_with_the_same_rows(prepared, study, stage, blow, monkeypatch):
+    base, expected = prepared
+    [name, *flags], view, pattern = STAGES[stage]
+    shutil.copytree(base, study)
+    monkeypatch.setenv("SPRAYTRACE_THREADS", "1")
+    with running(*command(name, study, *flags)) as process:
+        wait_for(lambda: len(parts(study, pattern)) >= 2, process)
+        with pytest.raises(spraytrace.SpraytraceError, match="Another spraytrace is writing"):
+            spraytrace.derive_contacts(study, 20)
+        process.send_signal(blow)
+        assert "Traceback" not in process.communicate()[1]
+        assert process.returncode != 0
+    assert (study / "manifest.json").read_text() == (base / "manifest.json").read_text()
+
+    finished = parts(study, f"{view}-0000[01].parquet")
+    monkeypatch.delenv("SPRAYTRACE_THREADS")
+    again = cli(name, study, *flags)
+    assert "resuming with" in again.stderr
+    assert rows_of(study, view).equals(expected[stage])
+    kept = {(path.name, path.stat().st_mtime_ns) for path in study.glob("tables/*/*")}
+    assert len(finished) == 2
+    assert set(finished.items()) <= kept
+    assert {path.name for path in study.iterdir()} - {".lock"} == {"manifest.json", "tables"}
+
+
+def test_a_killed_first_stage_leaves_a_folder_that_can_be_used(study):
+    with running(*command("simulate", "cabs", "-o", study, "--nodes", 3000)) as process:
+        wait_for(lambda: any(study.glob(".work/*/*/logs")), process)
+    assert spraytrace.simulate("poisson", study, nodes=3).nodes == 3
+
+
+@pytest.mark.parametrize("stage", [*STAGES, "trace"])
+def test_a_write_that_fails_leaves_the_study_whole(prepared, study, stage):
+    """A limit on file size makes the system refuse writes, as a full disk does."""
+    before = snapshot(shutil.copytree(prepared[0], study))
+    name, *flags = STAGES[stage][0] if stage in STAGES else ["simulate", "waypoint", "-o"]
+    arguments = [name, study, *flags] if stage in STAGES else [name, *flags, study]
+    result = cli(
+        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000,) * 2)
+    )
+    refused(result, "Cannot write the study", "File too large")
+    assert snapshot(study) == before
+
+
+@contextmanager
+def cluster(folder):
+    """A scheduler and two workers, each a process that listens on loopback only."""
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    file = folder / "scheduler.json"
+    with ExitStack() as stack:
+
+        def start(role, *flags):
+            module = [sys.executable, "-m", f"distributed.cli.dask_{role}"]
+            return stack.enter_context(running(*module, *loopback, *flags))
+
+        scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(file))
+        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), scheduler)
+        address = json.loads(file.read_text())["address"]
+        flags = (address, "--nthreads", "1", "--no-nanny", "--local-directory", str(folder))
+        workers = [start("worker", *flags) for _ in range(2)]
+        from distributed import Client
+
+        with Client(address) as client:
+            client.wait_for_workers(2, timeout=120)
+        yield address, workers
+
+
+def test_a_cluster_gives_the_same_rows_even_if_a_worker_dies(prepared, tmp_path, monkeypatch):
+    base, expected = prepared
+    monkeypatch.setenv("DASK_LOGGING__DISTRIBUTED", "error")
+    with cluster(tmp_path) as (address, workers):
+        for stage, ([name, *flags], view, pattern) in STAGES.items():
+            study = shutil.copytree(base, tmp_path / stage)
+            with running(*command(name, study, *flags, "--scheduler", address)) as process:
+                if stage == "replay":
+                    wait_for(lambda: len(parts(study, pattern)) >= 2, process)  # noqa: B023
+                    os.kill(workers[0].pid, signal.SIGKILL)
+                errors = process.communicate(timeout=200)[1]
+                assert process.returncode == 0, errors
+                assert "Preparing the kernels" not in errors
+            assert rows_of(study, view).equals(expected[stage])
+
+
+def test_a_bad_scheduler_address_is_a_clear_error(fleet):
+    before = snapshot(fleet)
+    refused(
+        cli("contacts", fleet, "--range", 50, "--scheduler", "pigeon://127.0.0.1:1"), "Cannot reach"
+    )
+    assert snapshot(fleet) == before

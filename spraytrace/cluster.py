@@ -11,7 +11,7 @@ from spraytrace.errors import SpraytraceError
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_CONNECT_S = 10
+_CONNECT_S = 5
 
 
 def run_on_cluster(
@@ -30,10 +30,9 @@ def run_on_cluster(
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, RuntimeError, TypeError) as error:
         raise SpraytraceError(
-            f"Cannot reach a Dask scheduler at {address} ({error}). Check that it runs, and write "
-            "its address like tcp://HOST:8786."
+            f"Cannot reach a Dask scheduler at {address} ({error}). Check that it runs."
         ) from None
     with client:
         if not client.nthreads():

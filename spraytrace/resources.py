@@ -1,6 +1,7 @@
 """What the stages may use: threads, memory and a cluster. None of it changes a row."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -17,6 +18,8 @@ _scheduler: ContextVar[str | None] = ContextVar("scheduler", default=None)
 @contextmanager
 def using(memory_limit: str | float | None, scheduler: str | None = None) -> Iterator[None]:
     """Applies ``--memory-limit`` and ``--scheduler`` to the stages that run within."""
+    if scheduler is not None and not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d{1,5}", scheduler):
+        raise SpraytraceError(f"--scheduler: write it like tcp://HOST:8786, not {scheduler!r}.")
     limit = _memory_limit.set(None if memory_limit is None else _checked(memory_limit))
     address = _scheduler.set(scheduler)
     try:

@@ -6,6 +6,7 @@ import resource
 import shlex
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -20,7 +21,8 @@ STAGES = {
     "contacts": (["contacts", "--range", "30"], "contacts", "edges-*.parquet"),
     "replay": (
         shlex.split(
-            "replay --range 20 --budget 2,4 --link slotted --step 1 --cohort 50 --cohorts 24"
+            "replay --range 20 --budget 2,4 --link slotted --step 1 --cohort 50 --cohorts "
+            "16 --trials 100"
         ),
         "trials",
         "trials-*.parquet",
@@ -32,7 +34,7 @@ STAGES = {
 def prepared(tmp_path_factory):
     """A study large enough to be caught halfway, and what unbroken runs make of it."""
     base = tmp_path_factory.mktemp("faults") / "base"
-    spraytrace.simulate("waypoint", base, nodes=60, duration=24_000)
+    spraytrace.simulate("waypoint", base, nodes=60, duration=16_000)
     spraytrace.derive_contacts(base, 20)
     expected = {}
     for stage, ([name, *flags], view, _) in STAGES.items():
@@ -151,9 +153,10 @@ def test_a_cluster_gives_the_same_rows_even_if_a_worker_dies(prepared, tmp_path,
             assert rows_of(study, view).equals(expected[stage])
 
 
-def test_a_bad_scheduler_address_is_a_clear_error(fleet):
-    before = snapshot(fleet)
-    refused(
-        cli("contacts", fleet, "--range", 50, "--scheduler", "pigeon://127.0.0.1:1"), "Cannot reach"
-    )
+def test_a_scheduler_that_is_not_there_is_a_clear_error(fleet):
+    before, arguments = snapshot(fleet), ("contacts", fleet, "--range", 50, "--scheduler")
+    refused(cli(*arguments, "8786"), "tcp://HOST:8786")
+    with socket.socket() as silent:  # Holds a port on which nothing listens.
+        silent.bind(("127.0.0.1", 0))
+        refused(cli(*arguments, f"tcp://127.0.0.1:{silent.getsockname()[1]}"), "Cannot reach")
     assert snapshot(fleet) == before

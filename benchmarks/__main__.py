@@ -1,0 +1,42 @@
+"""python -m benchmarks cabspottingdata.tar.gz [--only speed,peers,experiments,growth,awkward]"""
+
+import argparse
+import os
+import platform
+import tarfile
+import tempfile
+from pathlib import Path
+
+from benchmarks import awkward, experiments, growth, peers, speed
+from benchmarks.measure import Bench
+
+SUITES = {
+    "speed": speed.run,
+    "peers": peers.run,
+    "experiments": experiments.run,
+    "growth": growth.run,
+    "awkward": awkward.run,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("archive", type=Path, help="CRAWDAD's cabspottingdata.tar.gz")
+    parser.add_argument("--only", default="speed,peers", help=f"of {', '.join(SUITES)}")
+    parser.add_argument("--runs", type=int, default=3, help="of each timed command")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.only.split(",")) - SUITES.keys():
+        parser.error(f"no such suite: {', '.join(unknown)}")
+    if not arguments.archive.is_file():
+        parser.error(f"{arguments.archive} is not a file; data/README.md says how to obtain it")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory(prefix="spraytrace-bench-") as name:
+        folder = Path(name)
+        with tarfile.open(arguments.archive) as archive:
+            archive.extractall(folder / "logs", filter="data")
+        bench = Bench(folder, arguments.archive.absolute(), folder / "logs", arguments.runs)
+        for suite in arguments.only.split(","):
+            SUITES[suite](bench)
+
+
+main()

@@ -19,6 +19,7 @@ _HOMES = {
     "derive_contacts": "contacts.stage",
     "describe": "study.description",
     "estimate_delays": "analysis.delays",
+    "export_contacts": "export.stage",
     "fit_rates": "analysis.rates",
     "ingest_trace": "ingest.stage",
     "query": "study.views",
@@ -38,6 +39,7 @@ __all__ = [
     "derive_contacts",
     "describe",
     "estimate_delays",
+    "export_contacts",
     "fit_rates",
     "ingest_trace",
     "query",
@@ -55,6 +57,7 @@ if TYPE_CHECKING:
     from spraytrace.contacts.audit import audit_contacts
     from spraytrace.contacts.stage import derive_contacts
     from spraytrace.experiment.run import run_experiment
+    from spraytrace.export.stage import export_contacts
     from spraytrace.ingest.simulated import simulate
     from spraytrace.ingest.stage import ingest_trace
     from spraytrace.protocol.stage import replay

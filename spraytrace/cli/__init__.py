@@ -9,7 +9,7 @@ import typer
 
 import spraytrace
 from spraytrace import progress
-from spraytrace.cli import ingest, replay, sql, study, terminal, theory
+from spraytrace.cli import export, ingest, replay, sql, study, terminal, theory
 
 app = typer.Typer(
     help="From GPS logs to exact contacts, coded spray-and-wait replays and reports.",
@@ -29,6 +29,7 @@ for _command in (
     replay.replay,
     study.report,
     sql.sql,
+    export.export,
     study.info,
 ):
     app.command()(_command)

@@ -13,6 +13,7 @@ import duckdb
 
 from spraytrace.cli.terminal import note, plain, say, say_facts
 from spraytrace.errors import SpraytraceError
+from spraytrace.export.spreadsheet import as_text, as_text_in_sql
 from spraytrace.study.folder import Study
 from spraytrace.study.views import connect, explain_failure, view_names
 
@@ -98,6 +99,8 @@ class SqlSession:
                 if self._format == "table":
                     file.write_text(self._drawn(result), encoding="utf-8")
                 else:
+                    if self._format == "csv":
+                        result = _for_spreadsheets(result)
                     result.create_view("spraytrace_result")
                     copy = f"COPY spraytrace_result TO $1 ({_COPY_OPTIONS[self._format]})"
                     self._engine.execute(copy, [str(file.absolute())])
@@ -120,6 +123,16 @@ class SqlSession:
                 max_width=shutil.get_terminal_size().columns if on_screen else 10_000,
             )
         return plain(text.getvalue().rstrip("\n")) + "\n"
+
+
+def _for_spreadsheets(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelation:
+    """With an apostrophe before any text, headers included, that would be taken for a formula."""
+    columns = []
+    for number, (name, kind) in enumerate(zip(result.columns, result.types, strict=True), 1):
+        value = as_text_in_sql(f"#{number}") if kind.id in ("varchar", "enum") else f"#{number}"
+        header = as_text(name).replace('"', '""')
+        columns.append(f'{value} AS "{header}"')
+    return result.project(", ".join(columns))
 
 
 def _is_complete(text: str) -> bool:

@@ -1,0 +1,1 @@
+"""A study's contacts, in the formats of other simulators and tools."""

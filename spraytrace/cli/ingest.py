@@ -7,9 +7,13 @@ from typing import Annotated
 import typer
 
 import spraytrace
-from spraytrace.cli.options import Output, Seed, option
+from spraytrace.cli.options import Output, Seed, flag, option
 from spraytrace.cli.terminal import say_facts
 from spraytrace.units import counted, format_duration, format_instant, listed
+
+_COLUMNS_HELP = "A table's columns, as in node=taxi,time=when,lat=Y,lon=X."
+_REPEATED_HOUR_HELP = "earlier, later or reject, for local times when clocks go back."
+_OUTSIDE_HELP = "haggle: keep the devices that never observe."
 
 
 def ingest(
@@ -23,6 +27,19 @@ def ingest(
     nodes: Annotated[str | None, option("A,B", "Keep only these nodes.")] = None,
     since: Annotated[str | None, option("TIME", "The origin; earlier rows go.", "--from")] = None,
     days: Annotated[float | None, option("N", "Keep only N days from the origin.")] = None,
+    timezone: Annotated[
+        str | None, option("ZONE", "Of times with no offset. [default: UTC]")
+    ] = None,
+    columns: Annotated[str | None, option("ROLE=NAME,...", _COLUMNS_HELP)] = None,
+    date_order: Annotated[str | None, option("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
+    time_unit: Annotated[str | None, option("UNIT", "s, ms, us, ns or excel.")] = None,
+    repeated_hour: Annotated[str | None, option("WHICH", _REPEATED_HOUR_HELP)] = None,
+    axis_order: Annotated[str | None, option("latlon|lonlat", "For unnamed coordinates.")] = None,
+    encoding: Annotated[
+        str | None, option("NAME", "Of text that is not UTF-8, as in cp1251.")
+    ] = None,
+    outside_devices: Annotated[bool, flag("--outside-devices", _OUTSIDE_HELP)] = False,
+    strict: Annotated[bool, flag("--strict", "Make the first faulty row an error.")] = False,
 ) -> None:
     """Read GPS logs, or ready contacts, into a study."""
     trace = spraytrace.ingest_trace(
@@ -34,6 +51,15 @@ def ingest(
         nodes=nodes,
         since=since,
         days=days,
+        timezone=timezone,
+        columns=columns,
+        date_order=date_order,
+        time_unit=time_unit,
+        repeated_hour=repeated_hour,
+        axis_order=axis_order,
+        encoding=encoding,
+        outside_devices=outside_devices,
+        strict=strict,
     )
     say_facts(trace_facts(trace))
 
@@ -60,6 +86,10 @@ def trace_facts(trace: "spraytrace.Trace") -> Iterator[tuple[str, str]]:
     yield "Nodes", f"{trace.nodes:,}"
     origin = f"from {format_instant(trace.origin)}" if trace.origin else "in relative time"
     yield "Span", f"{format_duration(trace.end_s)} {origin}"
+    if trace.timezone:
+        yield "Time zone", f"{trace.timezone}, assumed for times with no offset (--timezone)"
+    for index, assumption in enumerate(trace.assumptions):
+        yield "" if index else "Assumed", assumption
     if trace.has_positions:
         yield "Fixes", f"{trace.fixes:,}"
         yield "Segments", f"{trace.segments:,} ({trace.active_seconds:,.0f} active seconds)"

@@ -1,85 +1,85 @@
 """Sorts each node's fixes by time, and sets aside those that cannot be true."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from spraytrace.ingest.ledger import Ledger
-from spraytrace.parallel import map_threads
-from spraytrace.study.trace import GEOGRAPHIC, PLANAR
+from spraytrace.ingest.fixes import FIX, Piece
+from spraytrace.ingest.ledger import OUT_OF_RANGE, REPEATED, Ledger
+from spraytrace.ingest.shelf import Records, joined
+from spraytrace.study.trace import PLANAR
 
-_BATCH_ROWS = 400_000
-_LAST_TIME = 253_402_300_800  # The year 10000.
-_LARGEST_COORDINATE_M = 1e9
+LAST_TIME = 253_402_300_800  # The year 10000.
+LARGEST_COORDINATE_M = 1e9
 
-
-def axes_of(fixes: pl.DataFrame) -> tuple[str, str]:
-    return PLANAR if "x" in fixes.columns else GEOGRAPHIC
-
-
-def clean_fixes(tracks: list[list[pl.DataFrame]], ledger: Ledger) -> list[pl.DataFrame]:
-    """Batches of whole nodes, sorted by ``node_id`` (the track's index) and ``t``.
-
-    Empties ``tracks`` as it goes, so that the trace is in memory only once.
-    """
-
-    def clean(batch: Sequence[tuple[int, list[pl.DataFrame]]]) -> pl.DataFrame:
-        rows = pl.concat(
-            pl.concat(frames).sort("t").with_columns(node_id=pl.lit(node_id, pl.Int32))
-            for node_id, frames in batch
-        ).rechunk()
-        return _one_fix_at_a_time(_plausible(rows, ledger), ledger)
-
-    return list(map_threads(clean, _batches(tracks)))
+Mask = NDArray[np.bool_]
 
 
-def _batches(
-    tracks: list[list[pl.DataFrame]],
-) -> Iterator[list[tuple[int, list[pl.DataFrame]]]]:
-    batch, rows = [], 0
-    for node_id, frames in enumerate(tracks):
-        batch.append((node_id, frames.copy()))
-        rows += sum(map(len, frames))
-        frames.clear()
-        if rows >= _BATCH_ROWS or node_id == len(tracks) - 1:
-            yield batch
-            batch, rows = [], 0
+@dataclass(frozen=True)
+class Cleaner:
+    axes: tuple[str, str]
+    absolute: bool
+    ledger: Ledger | None
+    """None for a trial run, which keeps no account."""
+
+    def clean(self, tracks: Sequence[Sequence[Piece]]) -> Records:
+        """The sound fixes of some nodes, sorted by ``node_id`` (the track's index) and ``t``."""
+        rows = joined([piece.rows for track in tracks for piece in track], FIX)
+        order, start = np.empty(len(rows), np.intp), 0
+        for node_id, track in enumerate(tracks):
+            stop = start + sum(len(piece.rows) for piece in track)
+            rows["node_id"][start:stop] = node_id
+            order[start:stop] = start + np.argsort(rows["t"][start:stop], kind="stable")
+            start = stop
+        return self._one_at_a_time(self._plausible(rows.take(order)))
+
+    def _plausible(self, rows: Records) -> Records:
+        first, second, t = np.abs(rows["first"]), np.abs(rows["second"]), rows["t"]
+        if self.axes == PLANAR:
+            faults = {OUT_OF_RANGE: np.maximum(first, second) > LARGEST_COORDINATE_M}
+        else:
+            faults = {
+                OUT_OF_RANGE: (first > 90) | (second > 180),
+                "position at 0,0": first + second == 0,
+            }
+        faults["time out of range"] = (t < (0 if self.absolute else -LAST_TIME)) | (t >= LAST_TIME)
+        faulty = np.zeros(len(rows), bool)
+        for reason, mask in faults.items():
+            self._reject(rows, mask & ~faulty, reason)
+            faulty |= mask
+        return rows.compress(~faulty) if faulty.any() else rows
+
+    def _one_at_a_time(self, rows: Records) -> Records:
+        """Keeps one of equal fixes, and none where a node is in two places: either may be wrong."""
+        again = _as_before(rows, "node_id", "t")
+        if not again.any():
+            return rows
+        tied = np.flatnonzero(again | np.roll(again, -1))
+        keys = ("line", "file", "occupied", "second", "first", "t", "node_id")
+        rows[tied] = rows[tied[np.lexsort([rows[key][tied] for key in keys])]]
+        repeated = again & _as_before(rows, "first", "second")
+        self._reject(rows, repeated, REPEATED)
+        rows, again = rows.compress(~repeated), again[~repeated]
+        clash = again | np.roll(again, -1)
+        self._reject(rows, clash, "in conflict at one time")
+        return rows.compress(~clash)
+
+    def _reject(self, rows: Records, faulty: Mask, reason: str) -> None:
+        if self.ledger and faulty.any():
+            rows = rows.compress(faulty)
+            frame = pl.DataFrame(
+                {n: rows[n].copy() for n in ("first", "second", "t", "file", "line")}
+            )
+            text = f"{self.axes[0]} {{}}, {self.axes[1]} {{}}, time {{}}"
+            self.ledger.reject(frame, reason, pl.format(text, "first", "second", "t"))
 
 
-def _plausible(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
-    lat, lon, t = pl.col("lat"), pl.col("lon"), pl.col("t")
-    if axes_of(rows) == PLANAR:
-        faults = {
-            "position out of range": pl.any_horizontal(
-                pl.col(PLANAR).abs() > _LARGEST_COORDINATE_M
-            ),
-            "time out of range": t.abs() >= _LAST_TIME,
-        }
-    else:
-        faults = {
-            "position out of range": (lat.abs() > 90) | (lon.abs() > 180),
-            "position at 0,0": (lat == 0) & (lon == 0),
-            "time out of range": (t < 0) | (t >= _LAST_TIME),
-        }
-    for reason, faulty in faults.items():
-        rows = ledger.keep_unless(rows, faulty, reason, _text(rows))
-    return rows
-
-
-def _text(rows: pl.DataFrame) -> pl.Expr:
-    first, second = axes_of(rows)
-    return pl.format(f"{first} {{}}, {second} {{}}, time {{}}", first, second, "t")
-
-
-def _one_fix_at_a_time(rows: pl.DataFrame, ledger: Ledger) -> pl.DataFrame:
-    """Keeps one of equal fixes, and none where a node is in two places: either may be wrong."""
-    moment = ("node_id", "t")
-    again = pl.all_horizontal(pl.col(*moment) == pl.col(*moment).shift()).fill_null(False)
-    if not rows.select(again.any()).item():
-        return rows
-    axes = axes_of(rows)
-    rows = rows.sort(*moment, *axes, "occupied", "file", "line")
-    same_place = pl.all_horizontal(pl.col(axes) == pl.col(axes).shift())
-    rows = ledger.keep_unless(rows, again & same_place, "repeated", _text(rows))
-    clash = again | again.shift(-1, fill_value=False)
-    return ledger.keep_unless(rows, clash, "in conflict at one time", _text(rows))
+def _as_before(rows: Records, *fields: str) -> Mask:
+    same = np.ones(len(rows), bool)
+    same[:1] = False
+    for field in fields:
+        same[1:] &= rows[field][1:] == rows[field][:-1]
+    return same

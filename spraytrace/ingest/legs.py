@@ -6,60 +6,73 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from spraytrace.earth import to_ecef
-from spraytrace.ingest.cleaning import axes_of
+from spraytrace.earth import Floats, to_ecef
 from spraytrace.ingest.settings import IngestSettings
 from spraytrace.study.trace import IMPOSSIBLE_SPEED_M_S, PLANAR
 from spraytrace.units import DAY_S, TOUCH_S
 
+_LONGEST_DEGREE_M = 111_700.0
+
 
 @dataclass(frozen=True)
 class Legs:
-    starts_segment: NDArray[np.bool_]
-    """For each fix, whether the leg that begins there is a segment."""
+    segments: NDArray[np.intp]
+    """The rows at which a segment begins."""
     gaps: pl.DataFrame
     nodes: pl.DataFrame
     """``node_id``, ``fixes``, ``active_seconds`` and ``active_days``."""
     impossible: int
 
 
-def classify_legs(fixes: pl.DataFrame, settings: IngestSettings) -> Legs:
-    """``fixes`` holds whole nodes, sorted by node and time."""
+def classify_legs(fixes: pl.DataFrame, axes: tuple[str, str], settings: IngestSettings) -> Legs:
+    """``fixes`` holds whole nodes with consecutive ids, sorted by node and time."""
     node_id, t = fixes["node_id"].to_numpy(), fixes["t"].to_numpy()
-    first, second = (fixes[axis].to_numpy() for axis in axes_of(fixes))
-    metres = (first, second) if axes_of(fixes) == PLANAR else to_ecef(first, second)
-    length_m = np.sqrt(sum(np.diff(axis, append=axis[-1]) ** 2 for axis in metres))
-    duration_s = np.diff(t, append=t[-1])
-    is_leg = np.diff(node_id, append=-1) == 0
+    duration_s = np.diff(t)
+    is_leg = node_id[1:] == node_id[:-1]
     # Unix times with a fraction are rounded by 0.1 µs, which must not turn 120 s into a gap.
     prompt = is_leg & (duration_s <= settings.max_gap_s + TOUCH_S)
+    slowest = min(IMPOSSIBLE_SPEED_M_S, settings.max_speed_m_s or np.inf)
+    length_m = _lengths(fixes, axes, exact_above_m=slowest * duration_s)
     is_segment = prompt
     if settings.max_speed_m_s is not None:
         is_segment = prompt & (length_m <= settings.max_speed_m_s * duration_s)
 
-    legs = fixes.select(
-        "node_id",
-        t_start="t",
-        t_end=pl.col("t").shift(-1),
-        is_segment=pl.Series(is_segment),
-        prompt=pl.Series(prompt),
-    )
-    gaps = legs.filter(is_leg & ~is_segment).with_columns(
-        reason=pl.when("prompt").then(pl.lit("too fast")).otherwise(pl.lit("pause"))
-    )
+    broken = np.flatnonzero(is_leg & ~is_segment)
+    gaps = pl.DataFrame({"node_id": node_id[broken], "t_start": t[broken], "t_end": t[broken + 1]})
+    reason = pl.when(pl.Series(prompt[broken])).then(pl.lit("too fast")).otherwise(pl.lit("pause"))
     impossible = prompt & (length_m > IMPOSSIBLE_SPEED_M_S * duration_s)
-    return Legs(is_segment, gaps, _activity(legs), int(impossible.sum()))
+    segments = np.flatnonzero(is_segment)
+    nodes = _activity(node_id, segments, t[segments], duration_s[segments])
+    return Legs(segments, gaps.with_columns(reason=reason), nodes, int(impossible.sum()))
 
 
-def _activity(legs: pl.DataFrame) -> pl.DataFrame:
-    days = (
-        legs.filter("is_segment")
-        .group_by("node_id", (pl.col("t_start") // DAY_S).alias("day"))
-        .agg(seconds=(pl.col("t_end") - pl.col("t_start")).sum())
-        .sort("node_id", "day")
+def _lengths(fixes: pl.DataFrame, axes: tuple[str, str], exact_above_m: Floats) -> Floats:
+    """Each leg's length; or, where that is no more than ``exact_above_m``, a cheap upper bound."""
+    first, second = (fixes[axis].to_numpy() for axis in axes)
+    length: Floats = np.sqrt(np.diff(first) ** 2 + np.diff(second) ** 2)
+    if axes != PLANAR:
+        length *= _LONGEST_DEGREE_M
+        long = np.flatnonzero(length > exact_above_m)
+        start, end = (to_ecef(first[rows], second[rows]) for rows in (long, long + 1))
+        length[long] = np.sqrt(sum((b - a) ** 2 for a, b in zip(start, end, strict=True)))
+    return length
+
+
+def _activity(
+    node_id: NDArray[np.int32], segments: NDArray[np.intp], t_start: Floats, duration_s: Floats
+) -> pl.DataFrame:
+    ids = np.arange(node_id[0], node_id[-1] + 2, dtype=np.int32)
+    owner, day = node_id[segments], np.floor(t_start / DAY_S)
+    new_day = np.ones(len(owner), bool)
+    new_day[1:] = (owner[1:] != owner[:-1]) | (day[1:] != day[:-1])
+    firsts = np.flatnonzero(new_day)
+    index, count = owner[firsts] - ids[0], len(ids) - 1
+    seconds = np.bincount(index, np.add.reduceat(duration_s, firsts), count).astype(float)
+    return pl.DataFrame(
+        {
+            "node_id": ids[:-1],
+            "fixes": np.diff(np.searchsorted(node_id, ids)),
+            "active_seconds": seconds.round(6),
+            "active_days": np.bincount(index, minlength=count),
+        }
     )
-    active = days.group_by("node_id").agg(
-        active_seconds=pl.col("seconds").sum().round(6), active_days=pl.len()
-    )
-    fixes = legs.group_by("node_id").agg(fixes=pl.len())
-    return fixes.join(active, on="node_id", how="left").fill_null(0).sort("node_id")

@@ -7,7 +7,7 @@ import polars as pl
 
 from spraytrace.ingest.ledger import Ledger
 
-_TEXT = pl.format(
+EVENT_TEXT = pl.format(
     "{} CONN {} {} {}", "t", "a", "b", pl.when("up").then(pl.lit("up")).otherwise(pl.lit("down"))
 )
 _INTERVALS = pl.Schema({"a": pl.String, "b": pl.String, "t_start": pl.Float64, "t_end": pl.Float64})
@@ -26,7 +26,9 @@ def pair_events(events: pl.DataFrame, end_s: float, ledger: Ledger) -> pl.DataFr
     A ``down`` ends the latest ``up`` in its own direction, else in the other. An ``up`` that is
     never ended lasts to the end of the trace, unless it was announced again and that one ended.
     """
-    events = ledger.keep_unless(events, pl.col("a") == pl.col("b"), "node linked to itself", _TEXT)
+    events = ledger.keep_unless(
+        events, pl.col("a") == pl.col("b"), "node linked to itself", EVENT_TEXT
+    )
     events = events.sort("t", ~pl.col("up"), "a", "b", "interface", "file", "line")
     open_links: dict[tuple[str, str, str], list[_Up]] = defaultdict(list)
     intervals, unmatched = [], []
@@ -47,5 +49,5 @@ def pair_events(events: pl.DataFrame, end_s: float, ledger: Ledger) -> pl.DataFr
             unmatched.append(row)
     for (a, b, _), ups in open_links.items():
         intervals += [(a, b, u.t, end_s if u.repeat_ended is None else u.repeat_ended) for u in ups]
-    ledger.reject(events[unmatched], "down without an up", _TEXT)
+    ledger.reject(events[unmatched], "down without an up", EVENT_TEXT)
     return pl.DataFrame(intervals, schema=_INTERVALS, orient="row")

@@ -1,103 +1,109 @@
 """Hands each file to the reader of its format, and gathers the rows."""
 
-from collections import defaultdict
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from pathlib import Path
 
 import polars as pl
 
 from spraytrace import progress
-from spraytrace.errors import SpraytraceError, line_error, warn
+from spraytrace.errors import SpraytraceError, warn
+from spraytrace.ingest.context import Context
+from spraytrace.ingest.formats import READERS
+from spraytrace.ingest.frames import FRAME_NAME
+from spraytrace.ingest.gathering import Gatherer
 from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.readers import READERS
-from spraytrace.ingest.readers.base import Reader, Reading
-from spraytrace.ingest.sources import Source, SourceFile, open_sources
+from spraytrace.ingest.raw import RawTrace
+from spraytrace.ingest.readers import cabspotting, table
+from spraytrace.ingest.readers.base import Head, Reader
+from spraytrace.ingest.settings import IngestSettings
+from spraytrace.ingest.sources import Source, SourceFile
+from spraytrace.ingest.tables.rows import TYPED_ROWS, read_table, typed_cells
+from spraytrace.ingest.unpacking import open_sources
+from spraytrace.ingest.values.dates import ORDERS
 from spraytrace.parallel import map_threads
-from spraytrace.text import first_lines
+from spraytrace.text import HEAD_BYTES
 from spraytrace.units import counted, listed
 
 SYNTHETIC_MARK = "SYNTHETIC"
 """A file of this name among the logs says that they were generated."""
 
-_COMPANIONS = ("readme", "license", "licence", "_cabs.txt", SYNTHETIC_MARK.lower())
+_COMPANIONS = re.compile(
+    rf"(?i:(?:readme|licen[cs]e)(?:\.\w+)?|_cabs\.txt|labels\.txt)|{SYNTHETIC_MARK}"
+)
 _COMPANION, _EMPTY, _UNKNOWN = "documentation", "empty", "in no known format"
 
 
-@dataclass
-class RawTrace:
-    """The rows of all files, each with its ``file`` and ``line``."""
+def read_sources(
+    sources: Sequence[Source] | pl.DataFrame,
+    settings: IngestSettings,
+    ledger: Ledger,
+    raw: RawTrace,
+) -> str | None:
+    """Fills ``raw``. Returns a date order, if some dates were read in another before it showed."""
+    context = Context(settings, ledger)
+    gatherer = Gatherer(raw, ledger)
 
-    format: str = ""
-    synthetic: bool = False
-    absolute: bool = True
-    """Whether the times of fixes are Unix seconds, rather than relative."""
-    fixes: dict[str, list[pl.DataFrame]] = field(default_factory=lambda: defaultdict(list))
-    link_events: list[pl.DataFrame] = field(default_factory=list)
+    def read(item: tuple[int, SourceFile]) -> None:
+        index, file = item
+        if file.base_name == SYNTHETIC_MARK:
+            raw.synthetic = True
+        reader = _reader_for(head := Head(file, context))
+        if isinstance(reader, str):
+            ledger.skipped_files[file.name] = reader
+        else:
+            gatherer.gather(index, file, reader, reader.read(head))
+        if isinstance(file.content, Path) and file.content.parent == raw.scratch:
+            file.content.unlink()
 
-
-def read_sources(sources: Sequence[Source], format: str | None, ledger: Ledger) -> RawTrace:
-    def read(file: SourceFile) -> tuple[SourceFile, Reader | str, Reading]:
-        reader = _reader_for(file, format)
-        return file, reader, Reading() if isinstance(reader, str) else reader.read(file)
-
-    raw = RawTrace()
-    size = sum(source.path.stat().st_size for source in sources)
-    with progress.task("Reading logs", size) as advance:
-        for file, reader, reading in map_threads(read, open_sources(sources, advance)):
-            raw.synthetic |= file.base_name == SYNTHETIC_MARK
-            if isinstance(reader, str):
-                ledger.skipped_files[file.name] = reader
-            else:
-                _gather(raw, file.name, reader, reading, ledger)
+    if isinstance(sources, pl.DataFrame):
+        slices = enumerate(sources.iter_slices(TYPED_ROWS))
+        blocks = (typed_cells(rows, 1 + n * TYPED_ROWS) for n, rows in slices)
+        readings = read_table(blocks, FRAME_NAME, context)
+        gatherer.gather(0, SourceFile(FRAME_NAME, b""), table.READER, readings)
+    else:
+        size = sum(source.path.stat().st_size for source in sources)
+        with progress.task("Reading logs", size) as advance:
+            for _ in map_threads(read, enumerate(open_sources(sources, raw.scratch, advance))):
+                pass
+    order, consistent = context.dates.verdict()
+    if not consistent:
+        return order
+    if order:
+        ledger.assumptions.add(f"Dates are {ORDERS[order]}.")
     _check_skipped(ledger)
-    return raw
+    gatherer.finish()
+    return None
 
 
-def _reader_for(file: SourceFile, format: str | None) -> Reader | str:
+def _reader_for(head: Head) -> Reader | str:
     """The file's reader, or the reason to skip it."""
-    lines = first_lines(file.data, 1)
-    if not lines and len(file.data) < 4096:
+    file, settings = head.file, head.context.settings
+    if not head.text.strip() and len(file.head) < HEAD_BYTES:
         return _EMPTY
-    companion = file.base_name.lower().startswith(_COMPANIONS)
-    if format and not companion:
-        return READERS[format]
+    companion = _COMPANIONS.fullmatch(file.base_name)
+    if companion and not file.named:
+        return _COMPANION
+    if (settings.format or settings.columns) and not companion:
+        return READERS[settings.format or table.READER.name]
     for reader in READERS.values():
-        if reader.recognises(file):
+        if reader.recognises(head):
             return reader
+    if cabspotting.has_its_name(file):
+        return cabspotting.READER
     if companion:
         return _COMPANION
     if file.named:
         raise SpraytraceError(
-            f"{file.name} is in no known format: it begins {''.join(lines)[:80]!r}. "
-            + " ".join(f"A line of {r.name} has {r.grammar}." for r in READERS.values())
+            f"{file.name} is in no known format: it begins {''.join(head.lines[:1])[:80]!r}. "
+            "If it is a table, name or number its columns, as in --columns node=1,time=2,lat=3,"
+            f"lon=4. Else force one of {listed(READERS, 20)} with --format."
         )
     return _UNKNOWN
 
 
-def _gather(raw: RawTrace, name: str, reader: Reader, reading: Reading, ledger: Ledger) -> None:
-    if raw.format not in ("", reader.name):
-        raise SpraytraceError(
-            f"{ledger.files[0]} is in the {raw.format} format and {name} in the {reader.name} "
-            "format. Ingest them into separate studies."
-        )
-    if reading.broken is not None and not reading.broken.is_empty():
-        line, text = reading.broken.row(0)
-        others = len(reading.broken) - 1
-        more = f" and {counted(others, 'other')} like it" if others else ""
-        problem = f"expected {reader.grammar}. Mend or delete this line{more}."
-        raise line_error(name, line, problem, text)
-    raw.format = reader.name
-    index = pl.lit(len(ledger.files), pl.UInt32).alias("file")
-    ledger.files.append(name)
-    ledger.leave_out(reading.left_out)
-    for node, fixes in reading.fixes.items():
-        raw.fixes[node].append(fixes.with_columns(index))
-    if reading.link_events is not None:
-        raw.link_events.append(reading.link_events.with_columns(index))
-
-
 def _check_skipped(ledger: Ledger) -> None:
-    skipped = ledger.skipped_files
+    skipped = dict(sorted(ledger.skipped_files.items()))
     if not ledger.files:
         found = listed((f"{name} ({reason})" for name, reason in skipped.items()), 4)
         raise SpraytraceError(

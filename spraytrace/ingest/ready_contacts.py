@@ -1,34 +1,82 @@
 """Stores a trace of ready contacts: nodes and contacts."""
 
 from collections.abc import Collection
+from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from spraytrace import progress
 from spraytrace.errors import SpraytraceError
-from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.link_events import pair_events
+from spraytrace.ingest.cleaning import LAST_TIME
+from spraytrace.ingest.ledger import REPEATED, Ledger
+from spraytrace.ingest.link_events import EVENT_TEXT, pair_events
+from spraytrace.ingest.raw import RawTrace
+from spraytrace.ingest.readers.haggle import HAGGLE
 from spraytrace.ingest.selection import OTHER_NODES, OTHER_TIMES, length_of, origin_of, select_nodes
 from spraytrace.ingest.settings import IngestSettings
+from spraytrace.ingest.survey import SUSPICIOUS_SILENCE_S, window_error
 from spraytrace.study.draft import Draft
-from spraytrace.units import DAY_S, TOUCH_S, format_duration
+from spraytrace.units import DAY_S, TOUCH_S
+
+_OUTSIDE = "outside device (see --outside-devices)"
+_TEXT = pl.format("{} and {} from {} to {}", "a", "b", "t_start", "t_end")
 
 
-def store_link_events(
-    events: pl.DataFrame, settings: IngestSettings, ledger: Ledger, draft: Draft
+def store_ready_contacts(
+    raw: RawTrace, settings: IngestSettings, ledger: Ledger, draft: Draft
 ) -> dict[str, Any]:
     """Writes the tables, and returns the fields of ``Trace`` that describe them."""
-    if events.is_empty():
-        raise SpraytraceError(f"{ledger.files[0]} holds no CONN events, so it has no contacts.")
-    last_s = float(events["t"].to_numpy().max())
-    with progress.task("Pairing link events"):
-        intervals = pair_events(events, last_s, ledger)
-    rejected = ledger.close(kept=2 * len(intervals))
+    if raw.link_events:
+        events = pl.concat(raw.link_events)
+        events = ledger.keep_unless(events, _untimely(raw, "t"), "time out of range", EVENT_TEXT)
+        last_s = float(events["t"].to_numpy().max(initial=-np.inf))
+        with progress.task("Pairing link events"):
+            intervals = pair_events(events, last_s, ledger)
+    else:
+        intervals = _clean(pl.concat(raw.intervals), raw, ledger)
+        last_s = float(intervals["t_end"].to_numpy().max(initial=-np.inf))
+        if raw.format == HAGGLE and not settings.outside_devices:
+            inside = intervals.filter(pl.col("b").is_in(pl.concat(raw.intervals)["a"].implode()))
+            ledger.leave_out({_OUTSIDE: len(intervals) - len(inside)})
+            if inside.is_empty() and len(intervals):
+                raise SpraytraceError("No two observers meet. Try --outside-devices.")
+            intervals = inside
+    rejected = ledger.close()
+    if intervals.is_empty():
+        raise SpraytraceError(f"{min(ledger.files.values())} holds no contacts.")
     names = {*intervals["a"].unique(), *intervals["b"].unique()}
-    return store_intervals(intervals, names, last_s, settings, ledger, draft) | {
-        "rejected": rejected
+    stored = store_intervals(
+        intervals, names, last_s, settings, ledger, draft, absolute=raw.absolute
+    )
+    return stored | {"rejected": rejected}
+
+
+def _untimely(raw: RawTrace, *columns: str) -> pl.Expr:
+    earliest = 0 if raw.absolute else -LAST_TIME
+    return pl.any_horizontal(~pl.col(columns).is_between(earliest, LAST_TIME, closed="left"))
+
+
+def _clean(intervals: pl.DataFrame, raw: RawTrace, ledger: Ledger) -> pl.DataFrame:
+    faults = {
+        "time out of range": _untimely(raw, "t_start", "t_end"),
+        "ends before it starts": pl.col("t_end") < pl.col("t_start"),
+        "node linked to itself": pl.col("a") == pl.col("b"),
+        REPEATED: ~pl.struct("a", "b", "t_start", "t_end").is_first_distinct(),
     }
+    intervals = intervals.sort("file", "line")
+    for reason, faulty in faults.items():
+        intervals = ledger.keep_unless(intervals, faulty, reason, _TEXT)
+    starts = intervals["t_start"].sort()
+    if raw.absolute and (starts.diff() > SUSPICIOUS_SILENCE_S).any():
+        ends = intervals[[intervals["t_start"].arg_min() or 0, intervals["t_start"].arg_max() or 0]]
+        first, last = (f"{ledger.files[f]}, line {n}" for f, n in ends["file", "line"].iter_rows())
+        ledger.doubts.add(
+            f"Over a year of silence lies between the first contact ({first}) and the last "
+            f"({last}). If a timestamp is wrong, leave it out with --from or --days."
+        )
+    return intervals
 
 
 def store_intervals(
@@ -38,13 +86,18 @@ def store_intervals(
     settings: IngestSettings,
     ledger: Ledger,
     draft: Draft,
+    *,
+    absolute: bool = False,
 ) -> dict[str, Any]:
     """``intervals`` has ``a``, ``b``, ``t_start`` and ``t_end``, and may overlap."""
     names = select_nodes(present, settings)
     wanted = intervals.filter(pl.col("a").is_in(names), pl.col("b").is_in(names))
     merged = _merge(wanted, names)
 
-    origin = origin_of(settings, 0.0, absolute=False)
+    if merged.is_empty():
+        raise SpraytraceError("--nodes: no two of these nodes ever meet.")
+    first_s = merged["t_start"][0]
+    origin = origin_of(settings, first_s if absolute else 0.0, absolute=absolute)
     start_s = -float("inf") if settings.since is None else 0.0
     contacts = (
         merged.with_columns(pl.col("t_start", "t_end") - origin)
@@ -54,17 +107,14 @@ def store_intervals(
     ledger.leave_out(
         {OTHER_NODES: len(intervals) - len(wanted), OTHER_TIMES: len(merged) - len(contacts)}
     )
-    if contacts.is_empty():
-        raise SpraytraceError(
-            f"No contact is left after --nodes, --from and --days. The trace ends at "
-            f"{format_duration(last_s)}."
-        )
+    if contacts.is_empty() or (absolute and origin < first_s - SUSPICIOUS_SILENCE_S):
+        raise window_error(first_s, last_s, absolute=absolute)
     nowhere = pl.lit(None, pl.Float64)
     draft.write("contacts", contacts.with_columns(lat=nowhere, lon=nowhere))
     draft.write("nodes", _nodes(contacts, names))
     return {
         "axes": (),
-        "origin": None,
+        "origin": datetime.fromtimestamp(origin, UTC) if absolute else None,
         "end_s": min(last_s - origin, length_of(settings)),
         "nodes": len(names),
         "imported_contacts": len(contacts),

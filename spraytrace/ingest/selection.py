@@ -7,12 +7,23 @@ from spraytrace.errors import SpraytraceError, did_you_mean
 from spraytrace.ingest.settings import IngestSettings
 from spraytrace.units import DAY_S
 
+MAX_NODES = 1_000_000
+
 OTHER_NODES = "not in --nodes"
 OTHER_TIMES = "outside --from and --days"
 
 
+def check_node_count(count: int) -> None:
+    if count > MAX_NODES:
+        raise SpraytraceError(
+            f"The trace has more than {MAX_NODES:,} nodes, which is the limit. "
+            "If a row number was taken for the node, name its column with --columns node=NAME."
+        )
+
+
 def select_nodes(present: Collection[str], settings: IngestSettings) -> list[str]:
     """The wanted names, in the order of their ids."""
+    check_node_count(len(present))
     for name in settings.nodes or ():
         if name not in present:
             raise SpraytraceError(

@@ -1,15 +1,41 @@
 """The parameters of ingest."""
 
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from spraytrace.ingest.readers import READERS
-from spraytrace.settings import Positive, Seconds, Settings, Several, checked
+from spraytrace.errors import did_you_mean
+from spraytrace.settings import Positive, Seconds, Settings, Several, TimeZone, as_list, checked
 from spraytrace.units import listed, parse_moment
 
+ROLES = (
+    *("node", "time", "date", "lat", "lon", "x", "y", "point", "occupied"),
+    *("a", "b", "start", "end", "duration"),
+)
+"""What --columns can assign: for positions, and for contacts."""
+
 Moment = Annotated[datetime | float, BeforeValidator(checked(parse_moment))]
+
+
+def _columns(value: Any) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        pairs = [(str(role), "=", str(name)) for role, name in value.items()]
+    else:
+        pairs = [str(item).partition("=") for item in as_list(value)]
+    columns: dict[str, str] = {}
+    for role, _, name in pairs:
+        role = role.strip().lower()
+        if not name.strip():
+            raise ValueError("Write it like node=taxi,time=when,lat=Y,lon=X.")
+        if role not in ROLES:
+            hint = did_you_mean(role, ROLES)
+            raise ValueError(f"{role!r} is not one of {listed(ROLES, 20)}.{hint}")
+        if columns.setdefault(role, name.strip()) != name.strip():
+            raise ValueError(f"{role} is given twice.")
+    return dict(sorted(columns.items()))
 
 
 class IngestSettings(Settings):
@@ -17,12 +43,42 @@ class IngestSettings(Settings):
     max_gap_s: Seconds = Field(120.0, gt=0, alias="max_gap")
     max_speed_m_s: Positive | None = Field(None, alias="max_speed")
     nodes: Several[str] | None = None
+    timezone: TimeZone | None = None
     since: Moment | None = Field(None, alias="from")
     days: Positive | None = None
+    columns: Annotated[dict[str, str], BeforeValidator(_columns)] = Field(default_factory=dict)
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "excel"] | None = None
+    repeated_hour: Literal["earlier", "later", "reject"] | None = None
+    axis_order: Literal["latlon", "lonlat"] | None = None
+    encoding: str | None = None
+    outside_devices: bool = False
+    strict: bool = False
 
     @field_validator("format")
     @classmethod
     def _known_format(cls, name: str) -> str:
+        from spraytrace.ingest.formats import READERS  # They import this module.
+
         if name not in READERS:
             raise ValueError(f"{name!r} is not a format. The formats are {listed(READERS, 20)}.")
         return name
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str) -> str:
+        try:
+            b"text".decode(name, "replace")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not an encoding. Write it like cp1252.") from None
+        return name
+
+    @field_validator("since", mode="wrap")
+    @classmethod
+    def _in_the_zone(cls, value: Any, parse: Any, info: ValidationInfo) -> Any:
+        """A --from with no offset is local time, like the times in the files."""
+        since, zone = parse(value), info.data.get("timezone")
+        if zone and isinstance(since, datetime) and not str(value).strip().endswith("UTC"):
+            written = datetime.fromisoformat(str(value).strip())
+            return parse(written.replace(tzinfo=written.tzinfo or ZoneInfo(zone)))
+        return since

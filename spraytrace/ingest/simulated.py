@@ -8,7 +8,8 @@ import polars as pl
 from spraytrace import progress
 from spraytrace.errors import SpraytraceError
 from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.reading import SYNTHETIC_MARK, RawTrace
+from spraytrace.ingest.raw import raw_trace
+from spraytrace.ingest.reading import SYNTHETIC_MARK
 from spraytrace.ingest.ready_contacts import store_intervals
 from spraytrace.ingest.settings import IngestSettings
 from spraytrace.ingest.sources import Source
@@ -20,7 +21,7 @@ from spraytrace.study.draft import Draft
 from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import TRACE, PathLike
 from spraytrace.study.manifest import Recipe
-from spraytrace.study.trace import Trace, trace_to_facts
+from spraytrace.study.trace import PLANAR, Trace, trace_to_facts
 from spraytrace.units import Duration
 
 _REVISION = 1
@@ -88,14 +89,13 @@ def _waypoint(settings: SimulationSettings, draft: Draft) -> None:
     steps = int(settings.duration_s)
     with progress.task("Walking between waypoints"):
         positions = waypoint_world(settings.nodes, steps, settings.speed_m_s or (), settings.seed)
-    raw = RawTrace(format="waypoint", synthetic=True, absolute=False)
-    for node, name in enumerate(settings.names):
-        x, y = positions[node].T
-        fixes = pl.DataFrame({"t": np.arange(steps + 1.0), "x": x, "y": y})
-        raw.fixes[name].append(
-            fixes.with_columns(occupied=pl.lit(None, pl.Boolean), file=0, line=0)
-        )
-    store_trace(raw, IngestSettings.parse({}), Ledger(), draft)
+    with raw_trace(draft) as raw:
+        raw.format, raw.synthetic, raw.absolute, raw.axes = "waypoint", True, False, PLANAR
+        for node, name in enumerate(settings.names):
+            x, y = positions[node].T
+            fixes = pl.DataFrame({"t": np.arange(steps + 1.0), "x": x, "y": y})
+            raw.tracks.add(fixes.with_columns(node=pl.lit(name), line=0), PLANAR, file=0)
+        store_trace(raw, IngestSettings.parse({}), Ledger(), draft)
 
 
 def _poisson(settings: SimulationSettings, draft: Draft) -> None:

@@ -1,14 +1,19 @@
 """The ingest stage."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
+from typing import Any
 
 import polars as pl
 
+from spraytrace.errors import SpraytraceError
+from spraytrace.ingest.frames import Table, as_frame, hash_frame
 from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.reading import RawTrace, read_sources
-from spraytrace.ingest.ready_contacts import store_link_events
+from spraytrace.ingest.orders import follow_orders
+from spraytrace.ingest.raw import RawTrace, raw_trace
+from spraytrace.ingest.reading import read_sources
+from spraytrace.ingest.ready_contacts import store_ready_contacts
 from spraytrace.ingest.settings import IngestSettings
 from spraytrace.ingest.sources import Source, find_sources, hash_sources
 from spraytrace.ingest.tracks import store_tracks
@@ -23,7 +28,7 @@ _REVISION = 1
 
 
 def ingest_trace(
-    source: PathLike | Sequence[PathLike],
+    source: PathLike | Sequence[PathLike] | Table,
     study: PathLike,
     *,
     format: str | None = None,
@@ -32,11 +37,20 @@ def ingest_trace(
     nodes: str | Sequence[str] | None = None,
     since: datetime | Duration | None = None,
     days: float | None = None,
+    timezone: str | None = None,
+    columns: str | Mapping[str, str] | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
+    repeated_hour: str | None = None,
+    axis_order: str | None = None,
+    encoding: str | None = None,
+    outside_devices: bool = False,
+    strict: bool = False,
 ) -> Trace:
     """Reads logs into a study, which is made if need be.
 
     Args:
-        source: Files, folders, globs or archives.
+        source: Files, folders, globs or archives; or a Polars, pandas or Arrow table.
         study: The study's folder.
         format: The name of a format. By default it is told from each file's content.
         max_gap: Fixes further apart in time make a gap, in which the node meets nobody.
@@ -44,53 +58,81 @@ def ingest_trace(
         nodes: Keep only these nodes.
         since: The origin (``--from``). Earlier readings are left out.
         days: Keep only this many days from the origin.
+        timezone: The zone of times that have no offset, ``since`` included. UTC by default.
+        columns: A table's columns by role, as in ``{"node": "taxi", "time": "when"}``.
+        date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 01/02/2024.
+        time_unit: Of times that are numbers: ``"s"``, ``"ms"``, ``"us"``, ``"ns"`` or ``"excel"``.
+        repeated_hour: ``"earlier"``, ``"later"`` or ``"reject"``, for when clocks go back.
+        axis_order: ``"latlon"`` or ``"lonlat"``, for coordinates that have no column names.
+        encoding: Of text files that have no byte-order mark.
+        outside_devices: Keep the devices of a Haggle trace that never observe.
+        strict: Make the first faulty row an error, rather than set it aside.
     """
-    settings = IngestSettings.parse(
-        {
-            "format": format,
-            "max_gap": max_gap,
-            "max_speed": max_speed,
-            "nodes": nodes,
-            "from": since,
-            "days": days,
-        }
-    )
+    values = {**locals(), "from": since, "since": None, "source": None, "study": None}
+    settings = IngestSettings.parse(values)
+    given = as_frame(source)
     with edit_study(study, create=True) as editor:
-        run_ingest(editor, as_paths(source), settings)
+        run_ingest(editor, as_paths(source) if given is None else given, settings)
     return editor.study.trace
 
 
-def as_paths(source: PathLike | Sequence[PathLike]) -> Sequence[PathLike]:
-    return [source] if isinstance(source, str | os.PathLike) else list(source)
-
-
-def run_ingest(editor: Editor, paths: Sequence[PathLike], settings: IngestSettings) -> None:
-    sources = find_sources(paths, editor.study.path)
-    recipe = Recipe(
-        kind=TRACE, revision=_REVISION, parameters=settings.recorded(), inputs=hash_sources(sources)
+def as_paths(source: Any) -> Sequence[PathLike]:
+    paths = (
+        list(source) if isinstance(source, Iterable) and not isinstance(source, str) else [source]
     )
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise SpraytraceError(
+            f"Cannot ingest this {type(source).__name__}. "
+            "Give paths, or one Polars, pandas or Arrow table."
+        )
+    return paths
+
+
+def run_ingest(
+    editor: Editor, given: Sequence[PathLike] | pl.DataFrame, settings: IngestSettings
+) -> None:
+    sources: Sequence[Source] | pl.DataFrame
+    if isinstance(given, pl.DataFrame):
+        sources, inputs = given, hash_frame(given)
+    else:
+        sources = find_sources(given, editor.study.path)
+        inputs = hash_sources(sources)
+    recipe = Recipe(kind=TRACE, revision=_REVISION, parameters=settings.recorded(), inputs=inputs)
     if not editor.has(TRACE, recipe):
         with editor.stage(TRACE, recipe) as draft:
             draft_trace(sources, settings, draft)
 
 
-def draft_trace(sources: Sequence[Source], settings: IngestSettings, draft: Draft) -> None:
-    ledger = Ledger()
-    store_trace(read_sources(sources, settings.format, ledger), settings, ledger, draft)
+def draft_trace(
+    sources: Sequence[Source] | pl.DataFrame, settings: IngestSettings, draft: Draft
+) -> None:
+    ledger = Ledger(strict=settings.strict)
+    try:
+        with raw_trace(draft) as raw:
+            if (order := read_sources(sources, settings, ledger, raw)) is None:
+                store_trace(raw, settings, ledger, draft)
+    except MemoryError:
+        raise SpraytraceError(
+            "There is not enough memory to read this. Try a lower --memory-limit, or fewer files."
+        ) from None
+    if order:  # Later rows showed how the first ones' dates are meant.
+        draft_trace(sources, settings.model_copy(update={"date_order": order}), draft)
 
 
 def store_trace(raw: RawTrace, settings: IngestSettings, ledger: Ledger, draft: Draft) -> None:
-    if raw.link_events:
-        stored = store_link_events(pl.concat(raw.link_events), settings, ledger, draft)
-    else:
-        stored = store_tracks(raw.fixes, settings, ledger, draft, absolute=raw.absolute)
+    if raw.orders:
+        follow_orders(raw, settings, ledger)
+    store = store_ready_contacts if raw.link_events or raw.intervals else store_tracks
+    stored = store(raw, settings, ledger, draft)
     draft.write("rejects", ledger.rejects)
     trace = Trace(
         format=raw.format,
         synthetic=raw.synthetic,
         files=len(ledger.files),
         left_out=ledger.left_out,
-        skipped_files=ledger.skipped_files,
+        skipped_files=dict(sorted(ledger.skipped_files.items())),
+        timezone=ledger.timezone,
+        assumptions=tuple(sorted(ledger.assumptions | ledger.doubts)),
         **stored,
     )
     draft.facts = trace_to_facts(trace)

@@ -39,6 +39,10 @@ class Trace:
     """Sound rows that were not wanted, by reason."""
     skipped_files: Mapping[str, str]
     """Files that hold no trace, with the reason."""
+    timezone: str | None = None
+    """The zone in which times with no offset were read, or None if there were none."""
+    assumptions: tuple[str, ...] = ()
+    """What else ingest had to decide, such as which column names the nodes."""
 
     @property
     def has_positions(self) -> bool:

@@ -5,67 +5,74 @@ latitude longitude  occupied (0 or 1), Unix time
 """
 
 import re
+import unicodedata
+from collections.abc import Iterator
 
 import polars as pl
 
-from spraytrace.ingest.readers.base import NUMBER, Reader, Reading, numbered_lines
+from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
+from spraytrace.ingest.readers.layout import Layout
+from spraytrace.ingest.readers.swaps import name_axes
 from spraytrace.ingest.sources import SourceFile
-from spraytrace.text import first_lines
+from spraytrace.ingest.values.cells import NUMBER, to_numbers
+from spraytrace.ingest.values.times import UNIX_FROM_S
 
-_LINE = rf"^(?P<lat>{NUMBER})\s+(?P<lon>{NUMBER})\s+(?P<occupied>[01])\s+(?P<t>{NUMBER})$"
-_FILE_NAME = re.compile(r"(?:new_)?(.+?)(?:\.txt)?", re.IGNORECASE | re.DOTALL)
-_SCHEMA = pl.Schema({"lat": pl.Float64, "lon": pl.Float64, "occupied": pl.UInt8, "t": pl.Int64})
+_LAYOUT = Layout(u=NUMBER, v=NUMBER, occupied="[01]", t=NUMBER)
+_TIDY_LINE = re.compile(r"-?[0-9]+\.[0-9]+ -?[0-9]+\.[0-9]+ [01] [0-9]{10}\n")
+_FILE_NAME = re.compile(r"(?:new_)?(.+?)(?:\.(?:txt|csv|tsv|xlsx))?", re.IGNORECASE | re.DOTALL)
+_SCHEMA = pl.Schema({"u": pl.Float64, "v": pl.Float64, "occupied": pl.UInt8, "t": pl.Int64})
 
 
-def recognises(file: SourceFile) -> bool:
-    """By content; or by name, so that a cab's file is never skipped for being broken."""
-    name = file.base_name.lower()
-    if name.startswith("new_") and name.endswith(".txt"):
+def recognises(head: Head) -> bool:
+    if _TIDY_LINE.match(head.text):
         return True
-    lines = first_lines(file.data)
-    return 2 * sum(bool(re.match(_LINE, line)) for line in lines) >= max(len(lines), 1)
+    times = to_numbers(pl.Series([match["t"] for match in _LAYOUT.matches(head)], dtype=pl.String))
+    return (times >= UNIX_FROM_S).any()
 
 
-def read(file: SourceFile) -> Reading:
-    rows, broken = _read_tidy(file.data), None
-    if rows is None:
-        rows, broken = _read_line_by_line(file)
-    fixes = rows.select(
-        pl.col("t", "lat", "lon").cast(pl.Float64), pl.col("occupied").cast(pl.Boolean), "line"
-    )
-    return Reading(fixes={_cab(file): fixes}, broken=broken)
+def has_its_name(file: SourceFile) -> bool:
+    """So that a cab's file is never skipped for being broken."""
+    name = file.base_name.lower()
+    return name.startswith("new_") and name.endswith(".txt")
 
 
-def _cab(file: SourceFile) -> str:
-    match = _FILE_NAME.fullmatch(file.base_name)
-    return match[1] if match else file.base_name
+def read(head: Head) -> Iterator[Reading]:
+    match = _FILE_NAME.fullmatch(head.file.base_name)
+    node = pl.lit(unicodedata.normalize("NFC", match[1] if match else head.file.base_name))
+    tidy = _read_tidy(head)
+    for rows, rejects in _read_line_by_line(head) if tidy is None else [(tidy, None)]:
+        rows = name_axes(rows, "latlon", head.context, sure=True)
+        yield Reading("fixes", rows.with_columns(node=node), rejects)
 
 
-def _read_tidy(data: bytes) -> pl.DataFrame | None:
+def _read_tidy(head: Head) -> pl.DataFrame | None:
     """The fast path, for files just as CRAWDAD ships them. None if anything is unusual."""
-    if not data.endswith(b"\n"):
+    data = head.file.content
+    if not isinstance(data, bytes) or not data.endswith(b"\n") or not _TIDY_LINE.match(head.text):
         return None
     try:
         rows = pl.read_csv(data, separator=" ", has_header=False, schema=_SCHEMA, quote_char=None)
     except (pl.exceptions.PolarsError, OSError):
         return None
-    finite = rows["lat"].is_finite().all() and rows["lon"].is_finite().all()
+    finite = rows["u"].is_finite().all() and rows["v"].is_finite().all()
     if any(column.has_nulls() for column in rows) or not finite or (rows["occupied"] > 1).any():
         return None
     return rows.with_row_index("line", offset=1)
 
 
-def _read_line_by_line(file: SourceFile) -> tuple[pl.DataFrame, pl.DataFrame]:
-    lines = numbered_lines(file).with_columns(pl.col("text").str.extract_groups(_LINE).alias("_"))
-    lines = lines.unnest("_")
-    sound = pl.col("t").is_not_null()
-    if not file.data.rstrip(b"\0").endswith((b"\n", b"\r")):
+def _read_line_by_line(head: Head) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    for rows in _LAYOUT.rows(head):
         # A download that stopped inside the last time leaves a valid number, decades early.
-        digits = pl.col("t").str.extract(r"^([0-9]*)").str.len_chars()
-        last = pl.col("line") == pl.col("line").max()
-        sound &= ~(last & (digits < digits.shift()) & (digits.shift() >= 9)).fill_null(False)
-    rows = lines.filter(sound).with_columns(pl.col("occupied") == "1")
-    return rows, lines.filter(~sound).select("line", "text")
+        t = pl.col("t")
+        cut = (
+            (pl.col("line") == pl.col("line").max())
+            & (t.shift() >= UNIX_FROM_S)
+            & (t * 5 < t.shift())
+        )
+        rows = rows.with_columns(
+            pl.col("occupied") == "1", t=pl.when(~cut.fill_null(False)).then(t)
+        )
+        yield sift(rows, fault_if_null("u", "v", "t"))
 
 
 READER = Reader("cabspotting", "latitude, longitude, 0 or 1, and Unix time", recognises, read)

@@ -5,44 +5,41 @@ time       nodes up or down
 """
 
 import re
+from collections.abc import Iterator
 
 import polars as pl
 
-from spraytrace.ingest.readers.base import NUMBER, Reader, Reading, numbered_lines
-from spraytrace.ingest.sources import SourceFile
-from spraytrace.text import first_lines
+from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
+from spraytrace.ingest.readers.layout import NAME, Layout
+from spraytrace.ingest.values.cells import NUMBER, to_names
 
-_LINK_EVENT = (
-    rf"(?i)^(?P<t>{NUMBER})\s+CONN\s+(?P<a>\S+)\s+(?P<b>\S+)\s+(?P<state>up|down)"
-    r"(?:\s+(?P<interface>\S+))?$"
-)
+_LAYOUT = Layout(t=NUMBER, conn="CONN", a=NAME, b=NAME, state="up|down", more=True)
+_LINK_EVENT = rf'(?i)^"?{NUMBER}(?:,[0-9]+)?[\s,;"]+CONN[\s,;"]'
 # Create, send, delivered, abort, drop and remove.
 _MESSAGE_EVENT = rf"(?i)^{NUMBER}\s+(?:C|S|DE|A|DR|R)\s+\S+\s+\S+"
 
 
-def recognises(file: SourceFile) -> bool:
-    start = re.compile(rf"(?i)^{NUMBER}\s+CONN\s")
-    return any(start.match(ln) or re.match(_MESSAGE_EVENT, ln) for ln in first_lines(file.data))
+def recognises(head: Head) -> bool:
+    return any(re.match(_LINK_EVENT, ln) or re.match(_MESSAGE_EVENT, ln) for ln in head.lines)
 
 
-def read(file: SourceFile) -> Reading:
-    lines = numbered_lines(file)
-    about_message = lines["text"].str.contains(_MESSAGE_EVENT)
-    rows = lines.filter(~about_message)
-    rows = rows.hstack(rows["text"].str.extract_groups(_LINK_EVENT).struct.unnest())
-    events = rows.drop_nulls("t").select(
-        pl.col("t").cast(pl.Float64),
-        "a",
-        "b",
-        (pl.col("state").str.to_lowercase() == "up").alias("up"),
-        pl.col("interface").fill_null(""),
-        "line",
-    )
-    return Reading(
-        link_events=events,
-        broken=rows.filter(pl.col("t").is_null()).select("line", "text"),
-        left_out={"message event": int(about_message.sum())},
-    )
+def read(head: Head) -> Iterator[Reading]:
+    for rows in _LAYOUT.rows(head):
+        about_message = rows["text"].str.contains(_MESSAGE_EVENT)
+        rows = rows.filter(~about_message)
+        interface = pl.col("rest").fill_null("").str.strip_chars(' \t,;|"')
+        two_lines = pl.when(interface.str.contains(r"\s")).then(pl.lit("unparsable"))
+        rows, rejects = sift(rows, fault_if_null("t"), two_lines)
+        events = rows.select(
+            "t",
+            to_names(rows["a"]),
+            to_names(rows["b"]),
+            "line",
+            up=pl.col("state").str.to_lowercase() == "up",
+            interface=interface,
+        )
+        left_out = {"message event": int(about_message.sum())}
+        yield Reading("link_events", events, rejects, left_out, absolute=False)
 
 
 READER = Reader("one-events", "time, CONN, two nodes, and up or down", recognises, read)

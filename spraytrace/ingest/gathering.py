@@ -1,0 +1,104 @@
+"""Files the rows of all readers in one raw trace, and checks that they belong together."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import PurePosixPath
+from threading import Lock
+
+import polars as pl
+
+from spraytrace.errors import SpraytraceError
+from spraytrace.ingest.ledger import UNPARSABLE, Ledger
+from spraytrace.ingest.raw import RawTrace
+from spraytrace.ingest.readers.base import Reader, Reading
+from spraytrace.ingest.sources import SourceFile
+
+_HOPELESS_REJECTS = 100_000
+_CONTACT_COLUMNS = ("a", "b", "t_start", "t_end", "line")
+_TIMES = {True: "absolute", False: "relative"}
+
+
+class Gatherer:
+    """Thread-safe. What it decides does not depend on which file is done first."""
+
+    def __init__(self, raw: RawTrace, ledger: Ledger) -> None:
+        self._raw, self._ledger = raw, ledger
+        self._first_of_kind: dict[str, str] = {}
+        self._file_nodes: dict[str, tuple[PurePosixPath, str]] = {}
+        self._lock = Lock()
+
+    def gather(
+        self, index: int, file: SourceFile, reader: Reader, parts: Iterable[Reading]
+    ) -> None:
+        ledger, unparsable = self._ledger, 0
+        ledger.files[index] = file.name
+        ledger.remedies[UNPARSABLE] = f"A line of the {reader.name} format has {reader.grammar}."
+        marked = pl.lit(index, pl.UInt32).alias("file")
+        for reading in parts:
+            ledger.leave_out(reading.left_out)
+            ledger.count_rows(index, len(reading.rows) + sum(reading.left_out.values()))
+            if reading.rejects is not None and len(reading.rejects):
+                ledger.count_rows(index, len(reading.rejects))
+                ledger.reject(
+                    reading.rejects.with_columns(marked), pl.col("reason"), pl.col("text")
+                )
+                unparsable += int((reading.rejects["reason"] == UNPARSABLE).sum())
+                if unparsable > _HOPELESS_REJECTS and len(reading.rejects) > len(reading.rows):
+                    ledger.check(file.name)
+            if not reading.rows.is_empty():
+                self._describe(file, reader, reading)
+                self._keep(index, file, reading)
+
+    def _describe(self, file: SourceFile, reader: Reader, reading: Reading) -> None:
+        content = " and ".join(reading.axes) if reading.kind in ("fixes", "orders") else "contacts"
+        kind = f"the {reader.name} format, with {content} at {_TIMES[reading.absolute]} times"
+        with self._lock:
+            self._first_of_kind[kind] = min(self._first_of_kind.get(kind, file.name), file.name)
+            raw = self._raw
+            raw.format, raw.axes, raw.absolute = reader.name, reading.axes, reading.absolute
+
+    def _keep(self, index: int, file: SourceFile, reading: Reading) -> None:
+        raw, rows, marked = self._raw, reading.rows, pl.lit(index, pl.UInt32).alias("file")
+        if reading.kind == "fixes":
+            if reading.named_after_file:
+                prefix = f"\0{index}"
+                for suffix in rows["node"].unique():
+                    self._file_nodes[prefix + suffix] = (
+                        PurePosixPath(*file.folders, file.base_name),
+                        suffix,
+                    )
+                rows = rows.with_columns(node=prefix + pl.col("node"))
+            raw.tracks.add(rows, reading.axes, index)
+        elif reading.kind == "intervals":
+            raw.intervals.append(rows.select(*_CONTACT_COLUMNS, marked))
+        else:
+            (raw.orders if reading.kind == "orders" else raw.link_events).append(
+                rows.with_columns(marked)
+            )
+
+    def finish(self) -> None:
+        if len(self._first_of_kind) > 1:
+            (kind, first), (other, second) = sorted(self._first_of_kind.items())[:2]
+            raise SpraytraceError(
+                f"{first} is in {kind}, and {second} in {other}. Ingest them into separate studies."
+            )
+        if not self._first_of_kind:
+            self._ledger.close()
+            raise SpraytraceError(f"{min(self._ledger.files.values())} holds no fixes or contacts.")
+        if self._file_nodes:
+            self._ledger.assumptions.add("A file that names no node is one node, named after it.")
+            names = _short_names({path for path, _ in self._file_nodes.values()})
+            pieces = self._raw.tracks.pieces
+            for key, (path, suffix) in self._file_nodes.items():
+                pieces[names[path] + suffix] += pieces.pop(key)
+
+
+def _short_names(paths: set[PurePosixPath]) -> dict[PurePosixPath, str]:
+    """Each file's stem; or, where two share one, as much of the path as tells them apart."""
+    names, depth = {path: path.stem for path in paths}, 0
+    while depth <= max(len(path.parts) for path in paths):
+        uses, depth = Counter(names.values()), depth + 1
+        for path in (path for path in paths if uses[names[path]] > 1):
+            names[path] = "/".join(path.parts[-depth:])
+    return {path: unicodedata.normalize("NFC", name) for path, name in names.items()}

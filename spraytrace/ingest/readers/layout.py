@@ -1,0 +1,49 @@
+"""Formats with no header, whose lines are a fixed sequence of fields."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from spraytrace.ingest.readers.base import Head, data_lines
+from spraytrace.ingest.values.cells import NUMBER, to_numbers
+
+NAME = r'[^\s,;|"]+'
+WHOLE = r"-?[0-9]+"
+DATE_TIME = r'[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}[ T][0-9]{1,2}:[^,;|\t"]*?'
+
+_SEPARATORS = (r"\s+", r"\s*,\s*", r"\s*;\s*", r"\s*\|\s*")
+
+
+class Layout:
+    """Whichever way a spreadsheet saved them: any separator, quotes, or decimal commas."""
+
+    def __init__(self, *, more: bool = False, **fields: str) -> None:
+        """``fields`` are patterns by name. ``more`` allows further fields, as ``rest``."""
+        self._patterns = [_pattern(fields, separator, more) for separator in _SEPARATORS]
+        self._numbers = [name for name, pattern in fields.items() if pattern == NUMBER]
+
+    def matches(self, head: Head) -> list[re.Match[str]]:
+        """The first lines that fit, if they are at least half of them."""
+        found = self._best(head)[1]
+        return found if 2 * len(found) >= len(head.lines) else []
+
+    def rows(self, head: Head) -> Iterator[pl.DataFrame]:
+        """``line``, ``text`` and the fields, which are null where a line does not fit."""
+        pattern = self._best(head)[0]
+        for lines in data_lines(head):
+            rows = lines.hstack(lines["text"].str.extract_groups(pattern).struct.unnest())
+            yield rows.with_columns(to_numbers(rows[name]) for name in self._numbers)
+
+    def _best(self, head: Head) -> tuple[str, list[re.Match[str]]]:
+        tried = [
+            (p, list(filter(None, map(re.compile(p).match, head.lines)))) for p in self._patterns
+        ]
+        return max(tried, key=lambda attempt: len(attempt[1]))
+
+
+def _pattern(fields: dict[str, str], separator: str, more: bool) -> str:
+    number = NUMBER if "," in separator else NUMBER.replace(r"\.", "[.,]")
+    cells = [f'"?(?P<{name}>{p.replace(NUMBER, number)})"?' for name, p in fields.items()]
+    rest = f"(?:{separator}(?P<rest>.*))?" if more else r"[\s,;|]*"
+    return f"(?i)^{separator.join(cells)}{rest}$"

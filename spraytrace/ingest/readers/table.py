@@ -1,0 +1,63 @@
+"""Any table of positions or of contacts, as delimited text, a sheet of a workbook, or Parquet.
+
+vehicle_id,timestamp,latitude,longitude        a,b,start,end
+4716,2026-01-26 15:57:02,53.44451,-2.92517     3,7,12.5,40
+"""
+
+import json
+from collections.abc import Iterator
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from spraytrace.errors import SpraytraceError
+from spraytrace.ingest.readers.base import Head, Reader, Reading
+from spraytrace.ingest.tables.delimited import find_header, read_cells
+from spraytrace.ingest.tables.rows import TYPED_ROWS, Cells, read_table, typed_cells
+
+_DEGREES = {("EPSG", "4326"), ("OGC", "CRS84")}
+
+
+def recognises(head: Head) -> bool:
+    return _is_parquet(head) or find_header(head) is not None
+
+
+def read(head: Head) -> Iterator[Reading]:
+    blocks = _parquet_cells(head) if _is_parquet(head) else read_cells(head)
+    return read_table(blocks, head.file.name, head.context)
+
+
+def _is_parquet(head: Head) -> bool:
+    return head.text.startswith("PAR1") and b"\0" in head.file.head
+
+
+def _parquet_cells(head: Head) -> Iterator[Cells]:
+    try:
+        with head.file.open() as stream, pq.ParquetFile(stream) as file:
+            _require_degrees(file.schema_arrow.metadata or {}, head.file.name)
+            first = 1
+            for batch in file.iter_batches(TYPED_ROWS):
+                yield typed_cells(pl.DataFrame(batch), first)
+                first += len(batch)
+    except (pa.ArrowException, pl.exceptions.PolarsError, OSError, ValueError) as error:
+        raise SpraytraceError(
+            f"{head.file.name} is a damaged or incomplete Parquet file ({error}). Fetch it again."
+        ) from None
+
+
+def _require_degrees(metadata: dict[bytes, bytes], file: str) -> None:
+    """GeoParquet states its coordinate system, where that is not WGS-84 degrees."""
+    for column in json.loads(metadata.get(b"geo", b"{}")).get("columns", {}).values():
+        crs = column.get("crs", {"id": {"authority": "OGC", "code": "CRS84"}}) or {}
+        code = crs.get("id", {})
+        if crs and (code.get("authority"), str(code.get("code"))) not in _DEGREES:
+            raise SpraytraceError(
+                f"The points of {file} are in {crs.get('name', 'another coordinate system')}. "
+                "Convert them to EPSG:4326 first."
+            )
+
+
+READER = Reader(
+    "table", "a cell for each column of a header that names them (see --columns)", recognises, read
+)

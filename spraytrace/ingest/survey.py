@@ -1,0 +1,104 @@
+"""Watches the batches of a trace go by, and says at the end what looks wrong with the whole."""
+
+from datetime import UTC, datetime
+from threading import Lock
+
+import numpy as np
+import polars as pl
+
+from spraytrace.earth import Floats
+from spraytrace.errors import SpraytraceError, warn
+from spraytrace.ingest.ledger import Ledger
+from spraytrace.ingest.legs import Legs
+from spraytrace.ingest.settings import IngestSettings
+from spraytrace.ingest.shelf import Records
+from spraytrace.units import DAY_S, format_duration, format_instant
+
+SUSPICIOUS_SILENCE_S = 365 * DAY_S
+
+_SAMPLING_PAUSE = 10
+"""A pause of up to this many gap limits is taken for slow sampling, not for time off."""
+_PAUSES_SAMPLED = 1000
+
+
+class Survey:
+    """Thread-safe. Times are as the source has them."""
+
+    def __init__(self) -> None:
+        self._span = (np.inf, -np.inf)
+        self._ends: list[tuple[float, int, int]] = []
+        self._days: set[float] = set()
+        self._segments = self._pauses = 0
+        self._active_s = self._slow_s = 0.0
+        self._pause_samples: list[Floats] = []
+        self._slow_samples: list[Floats] = []
+        self._lock = Lock()
+
+    def see_fixes(self, rows: Records, since: float, until: float) -> None:
+        if not len(rows):
+            return
+        t = rows["t"].copy()
+        first, last = t.min(), t.max()
+        inside = np.flatnonzero((t >= since) & (t < until))
+        t = t[inside]
+        ends = rows[inside[[t.argmin(), t.argmax()]]] if len(t) else rows[:0]
+        day = np.floor(t / DAY_S)
+        days = day[np.diff(day, prepend=np.inf) != 0]
+        with self._lock:
+            self._span = (min(self._span[0], first), max(self._span[1], last))
+            self._ends += ends[["t", "file", "line"]].tolist()
+            self._days.update(days.tolist())
+
+    def see_legs(self, legs: Legs, settings: IngestSettings) -> None:
+        gaps = legs.gaps.filter(pl.col("reason") == "pause")
+        pauses = (gaps["t_end"] - gaps["t_start"]).to_numpy()
+        slow = pauses[pauses <= _SAMPLING_PAUSE * settings.max_gap_s]
+        with self._lock:
+            self._segments += len(legs.segments)
+            self._pauses += len(pauses)
+            self._active_s += float(legs.nodes["active_seconds"].sum())
+            self._slow_s += slow.sum()
+            self._pause_samples.append(pauses[:: len(pauses) // _PAUSES_SAMPLED + 1].copy())
+            self._slow_samples.append(slow[:: len(slow) // _PAUSES_SAMPLED + 1].copy())
+
+    def check_window(self, origin: float, any_inside: bool, *, absolute: bool) -> None:
+        first, last = self._span
+        if first > last:
+            raise SpraytraceError("The logs hold no fixes.")
+        if not any_inside or (absolute and origin < first - SUSPICIOUS_SILENCE_S):
+            raise window_error(first, last, absolute=absolute)
+
+    def warn_of_strays(self, ledger: Ledger, *, absolute: bool) -> None:
+        """One wrong timestamp moves the origin or the end, and with it every start and horizon."""
+        if absolute and (np.diff(sorted(self._days)) * DAY_S > SUSPICIOUS_SILENCE_S).any():
+            first, last = (
+                f"{_instant(t)} ({ledger.files[file]}, line {line})"
+                for t, file, line in (min(self._ends), max(self._ends))
+            )
+            warn(
+                f"The trace runs from {first} to {last}, with over a year of silence between. "
+                "If a timestamp is wrong, leave it out with --from or --days."
+            )
+
+    def warn_of_gaps(self, settings: IngestSettings) -> None:
+        most_legs = self._pauses > self._segments
+        if most_legs or (self._slow_s > self._active_s and 10 * self._pauses > self._segments):
+            samples = self._pause_samples if most_legs else self._slow_samples
+            typical_s = float(np.median(np.concatenate(samples)))
+            warn(
+                f"The gap limit of {format_duration(settings.max_gap_s)} discards most of the "
+                f"trace, so the nodes are mostly inactive. Fixes are often "
+                f"{format_duration(typical_s)} apart: try --max-gap {np.ceil(2 * typical_s):.0f}s."
+            )
+
+
+def window_error(first: float, last: float, *, absolute: bool) -> SpraytraceError:
+    show = _instant if absolute else format_duration
+    return SpraytraceError(
+        f"--from and --days do not fit the logs, which run from {show(first)} to {show(last)}. "
+        "Give a time in that span."
+    )
+
+
+def _instant(unix_s: float) -> str:
+    return format_instant(datetime.fromtimestamp(unix_s, UTC))

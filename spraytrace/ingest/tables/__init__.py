@@ -1,0 +1,1 @@
+"""Tables with named columns: their header, the role of each column, and their rows."""

@@ -1,0 +1,1 @@
+"""Cells as people write them: numbers, names, points, dates and times."""

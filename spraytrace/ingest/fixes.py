@@ -38,12 +38,12 @@ class Tracks:
         self._shelf = shelf
         self._lock = Lock()
 
-    def add(self, fixes: pl.DataFrame, axes: tuple[str, str], file: int) -> None:
-        """``fixes`` has ``node``, ``t``, the axes, ``line`` and perhaps ``occupied``."""
+    def add(self, fixes: pl.DataFrame, axes: tuple[str, str], file: int, node: str | None) -> None:
+        """``fixes`` has ``t``, the axes, ``line``, perhaps ``occupied``, and ``node`` if None."""
         if fixes.is_empty():
             return
-        names, counts = [fixes["node"][0]], [len(fixes)]
-        if (fixes["node"] != names[0]).any():
+        names, counts = [node or ""], [len(fixes)]
+        if node is None:
             fixes = fixes.sort("node")
             names, counts = (
                 c.to_list() for c in fixes["node"].rle().struct.unnest()["value", "len"]
@@ -68,5 +68,8 @@ def _records(fixes: pl.DataFrame, axes: tuple[str, str], file: int) -> Records:
         records[field] = fixes[column].to_numpy()
     records["file"], records["occupied"] = file, UNKNOWN
     if "occupied" in fixes.columns:
-        records["occupied"] = fixes["occupied"].cast(pl.Int8).fill_null(UNKNOWN).to_numpy()
+        occupied = fixes["occupied"]
+        if occupied.has_nulls():
+            occupied = occupied.cast(pl.Int8).fill_null(UNKNOWN)
+        records["occupied"] = occupied.to_numpy()
     return records

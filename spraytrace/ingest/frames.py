@@ -57,8 +57,7 @@ def _from_pandas(table: Any) -> pl.DataFrame:
 
 def _column(name: str, column: Any) -> pl.Series:
     if column.dtype.name == "geometry":
-        points = column.array
-        points = points if points.crs is None else points.to_crs(4326)
+        points = column if column.crs is None else column.to_crs(4326)
         return pl.Series(name, points.to_wkb().tolist(), pl.Binary)
     if column.dtype.name == "object":  # It may hold anything, and several kinds at once.
         absent = column.isna()

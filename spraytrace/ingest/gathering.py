@@ -69,7 +69,7 @@ class Gatherer:
                         suffix,
                     )
                 rows = rows.with_columns(node=prefix + pl.col("node"))
-            raw.tracks.add(rows, reading.axes, index)
+            raw.tracks.add(rows, reading.axes, index, reading.node)
         elif reading.kind == "intervals":
             raw.intervals.append(rows.select(*_CONTACT_COLUMNS, marked))
         else:

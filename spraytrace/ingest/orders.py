@@ -57,8 +57,8 @@ def follow_orders(raw: RawTrace, settings: IngestSettings, ledger: Ledger) -> No
         t, x, y = np.array(path).T
         times = np.unique([*t, *(edge for edge in edges if start <= edge <= end)])
         fixes = pl.DataFrame({"t": times, "x": np.interp(times, t, x), "y": np.interp(times, t, y)})
-        fixes = fixes.with_columns(node=pl.lit(own["node"][0]), line=own["line"][0])
-        raw.tracks.add(fixes, PLANAR, own["file"][0])
+        node, file, line = own["node", "file", "line"].row(0)
+        raw.tracks.add(fixes.with_columns(line=line), PLANAR, file, node)
 
 
 def _path(rows: pl.DataFrame, start: float, ledger: Ledger) -> list[Waypoint]:

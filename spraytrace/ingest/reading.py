@@ -79,7 +79,7 @@ def read_sources(
 def _reader_for(head: Head) -> Reader | str:
     """The file's reader, or the reason to skip it."""
     file, settings = head.file, head.context.settings
-    if not head.text.strip() and len(file.head) < HEAD_BYTES:
+    if (head.text.isspace() or not head.text) and len(file.head) < HEAD_BYTES:
         return _EMPTY
     companion = _COMPANIONS.fullmatch(file.base_name)
     if companion and not file.named:

@@ -94,7 +94,7 @@ def _waypoint(settings: SimulationSettings, draft: Draft) -> None:
         for node, name in enumerate(settings.names):
             x, y = positions[node].T
             fixes = pl.DataFrame({"t": np.arange(steps + 1.0), "x": x, "y": y})
-            raw.tracks.add(fixes.with_columns(node=pl.lit(name), line=0), PLANAR, file=0)
+            raw.tracks.add(fixes.with_columns(line=0), PLANAR, file=0, node=name)
         store_trace(raw, IngestSettings.parse({}), Ledger(), draft)
 
 

@@ -4,7 +4,6 @@ from datetime import UTC, datetime
 from threading import Lock
 
 import numpy as np
-import polars as pl
 
 from spraytrace.earth import Floats
 from spraytrace.errors import SpraytraceError, warn
@@ -50,13 +49,14 @@ class Survey:
             self._days.update(days.tolist())
 
     def see_legs(self, legs: Legs, settings: IngestSettings) -> None:
-        gaps = legs.gaps.filter(pl.col("reason") == "pause")
-        pauses = (gaps["t_end"] - gaps["t_start"]).to_numpy()
+        gaps = legs.gaps["t_end"].to_numpy() - legs.gaps["t_start"].to_numpy()
+        is_pause = gaps > settings.max_gap_s
+        pauses, too_fast = gaps[is_pause], gaps[~is_pause]
         slow = pauses[pauses <= _SAMPLING_PAUSE * settings.max_gap_s]
         with self._lock:
-            self._segments += len(legs.segments)
+            self._segments += len(legs.segments) + len(too_fast)
             self._pauses += len(pauses)
-            self._active_s += float(legs.nodes["active_seconds"].sum())
+            self._active_s += float(legs.nodes["active_seconds"].sum()) + too_fast.sum()
             self._slow_s += slow.sum()
             self._pause_samples.append(pauses[:: len(pauses) // _PAUSES_SAMPLED + 1].copy())
             self._slow_samples.append(slow[:: len(slow) // _PAUSES_SAMPLED + 1].copy())

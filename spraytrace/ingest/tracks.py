@@ -131,7 +131,8 @@ def _batches(tracks: Tracks, names: list[str]) -> Iterator[tuple[list[str], Batc
 
 def _frame(rows: Records, axes: tuple[str, str]) -> pl.DataFrame:
     fields = {"node_id": "node_id", "t": "t", axes[0]: "first", axes[1]: "second"}
-    occupied = pl.Series("occupied", rows["occupied"].copy())
-    return pl.DataFrame({name: rows[field].copy() for name, field in fields.items()}).with_columns(
-        (occupied == 1).set(occupied == UNKNOWN, None)
-    )
+    columns = {name: rows[field].copy() for name, field in fields.items()}
+    occupied, unknown = pl.Series(rows["occupied"] == 1), rows["occupied"] == UNKNOWN
+    if unknown.any():
+        occupied = occupied.set(pl.Series(unknown), None)
+    return pl.DataFrame({**columns, "occupied": occupied})

@@ -36,8 +36,10 @@ class Reading:
     absolute: bool = True
     """Whether times are Unix seconds, rather than relative."""
     axes: tuple[str, str] = GEOGRAPHIC
+    node: str | None = None
+    """The node of all fixes, in place of a column."""
     named_after_file: bool = False
-    """Whether ``node`` is only what follows the file's own name, which is mostly nothing."""
+    """Whether a node's name is only what follows the file's own, which is mostly nothing."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
 from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
@@ -38,11 +39,11 @@ def has_its_name(file: SourceFile) -> bool:
 
 def read(head: Head) -> Iterator[Reading]:
     match = _FILE_NAME.fullmatch(head.file.base_name)
-    node = pl.lit(unicodedata.normalize("NFC", match[1] if match else head.file.base_name))
+    node = unicodedata.normalize("NFC", match[1] if match else head.file.base_name)
     tidy = _read_tidy(head)
     for rows, rejects in _read_line_by_line(head) if tidy is None else [(tidy, None)]:
         rows = name_axes(rows, "latlon", head.context, sure=True)
-        yield Reading("fixes", rows.with_columns(node=node), rejects)
+        yield Reading("fixes", rows, rejects, node=node)
 
 
 def _read_tidy(head: Head) -> pl.DataFrame | None:
@@ -54,10 +55,14 @@ def _read_tidy(head: Head) -> pl.DataFrame | None:
         rows = pl.read_csv(data, separator=" ", has_header=False, schema=_SCHEMA, quote_char=None)
     except (pl.exceptions.PolarsError, OSError):
         return None
-    finite = rows["u"].is_finite().all() and rows["v"].is_finite().all()
-    if any(column.has_nulls() for column in rows) or not finite or (rows["occupied"] > 1).any():
+    if any(column.has_nulls() for column in rows):
         return None
-    return rows.with_row_index("line", offset=1)
+    # NumPy from here on: a call to Polars costs more than a small file's worth of work.
+    u, v, occupied, t = (column.to_numpy() for column in rows)
+    if not np.isfinite(u + v).all() or occupied.max() > 1:
+        return None
+    line = np.arange(1, len(t) + 1, dtype=np.uint32)
+    return pl.DataFrame({"u": u, "v": v, "occupied": occupied, "t": t, "line": line})
 
 
 def _read_line_by_line(head: Head) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:

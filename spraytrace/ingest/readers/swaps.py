@@ -1,5 +1,6 @@
 """Latitude and longitude, which files that do not name them may have either way round."""
 
+import numpy as np
 import polars as pl
 
 from spraytrace.ingest.context import Context
@@ -14,11 +15,14 @@ def name_axes(rows: pl.DataFrame, usual: str, context: Context, *, sure: bool) -
     Unless ``sure`` of that order, warns where the other would fit as well.
     """
     order = context.settings.axis_order or usual
-    rows = rows.rename({"u": order[:3], "v": order[3:]})
+    names = {"u": order[:3], "v": order[3:]}
+    rows = pl.DataFrame([column.alias(names.get(column.name, column.name)) for column in rows])
     other = f"--axis-order {order[3:]}{order[:3]}"
     note_swap(rows, other, context)
-    located = rows.filter(pl.col("lon") != 0)["lon"].abs()
-    if not sure and not context.settings.axis_order and 2 * (located <= 90).sum() > len(located):
+    if sure or context.settings.axis_order:
+        return rows
+    lon = np.abs(rows["lon"].to_numpy())
+    if ((lon > 0) & (lon <= 90)).sum() > (lon > 90).sum():
         context.ledger.doubts.add(
             f"The coordinates have no names and were read {_WORDS[order[:3]]} first, but may be "
             f"swapped. Give {other} if they are, or --axis-order {order} if not."
@@ -28,6 +32,7 @@ def name_axes(rows: pl.DataFrame, usual: str, context: Context, *, sure: bool) -
 
 def note_swap(rows: pl.DataFrame, flag: str, context: Context) -> None:
     """Where positions would be in range the other way round, keeps that as the remedy."""
-    if (rows["lat"].abs().is_between(90, 180, "right") & (rows["lon"].abs() <= 90)).any():
+    lat, lon = (np.abs(rows[axis].to_numpy()) for axis in ("lat", "lon"))
+    if ((lat > 90) & (lat <= 180) & (lon <= 90)).any():
         remedy = f"Latitude and longitude may be swapped: if so, give {flag}."
         context.ledger.remedies[OUT_OF_RANGE] = remedy

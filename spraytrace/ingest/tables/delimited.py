@@ -17,6 +17,9 @@ _SPACES = " "
 _SEPARATORS = (",", ";", "\t", "|", _SPACES)
 _LINES_ABOVE_HEADER = 100
 _LINES_IN_A_ROW = 50
+# A date and its time are one cell, though a space lies between them.
+_SPACED_CELL = r'"[^"]*"|[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4} [0-9]{1,2}:\S+|\S+'
+_LETTER = re.compile(r"[^\W\d]")
 _PLACES = ({"lat", "lon"}, {"x", "y"}, {"point"})
 
 
@@ -32,49 +35,56 @@ class Header:
 
 def find_header(head: Head) -> Header | None:
     """The line that names the most roles, below any title."""
+    if not _LETTER.search(head.text, 0, 1 << 12):
+        return None
     lines = head.text.split("\n", 2 * _LINES_ABOVE_HEADER)[: 2 * _LINES_ABOVE_HEADER]
-    given = head.context.settings.columns
-    found = []
+    found: list[tuple[tuple[bool, int], Header]] = []
     for number, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
-        if line.lower() == line.upper():  # No letters.
-            continue
-        for separator in _SEPARATORS:
-            if separator in line and _names_roles(
-                names := _split(line.lstrip("#% "), separator), head
-            ):
-                widths = [
-                    len(_split(row, separator)) for row in lines[number:][:20] if _is_row(row)
-                ]
-                usual = Counter(widths).most_common(1)[0][0] if widths else len(names)
-                while not names[-1]:
-                    names.pop()
-                # Prose may mention a time and a place, but has no rows of its own width below it.
-                if usual == len(names) or (separator != _SPACES and usual > 2):
-                    header = Header(number, names, separator, min(usual, len(names)))
-                    found.append(((usual >= len(names), len(roles_in(names, given))), header))
-        if found and sum(c.isdigit() for c in line) > 8:
+        if found and max(rating for rating, _ in found)[0] and _is_data(line):
             break
-    return max(found, key=lambda item: item[0])[1] if found else None
+        for separator in _SEPARATORS:
+            if separator in line and (rated := _as_header(lines, number, separator, head)):
+                found.append(rated)
+    return max(found, key=lambda rated: rated[0])[1] if found else None
+
+
+def _as_header(
+    lines: list[str], number: int, separator: str, head: Head
+) -> tuple[tuple[bool, int], Header] | None:
+    """How well a line does as the header: whether the rows are as wide, and its count of roles."""
+    line = lines[number - 1]
+    names = _split(line.lstrip("#% "), separator)
+    if len(names) < 2 or 2 * sum(name[:1].isdigit() for name in names) >= len(names):
+        return None
+    roles = roles_in(names, head.context.settings.columns)
+    has_place = any(place <= roles for place in _PLACES)
+    whole = {"a", "b", "start"} <= roles or (has_place and "time" in roles)
+    # Half a header is worth an error that says what is missing, and must not pass for a stray line.
+    half = (has_place or {"node", "time"} <= roles) and _is_row(line) and separator != _SPACES
+    if not whole and not half:
+        return None
+    while not names[-1]:
+        names.pop()
+    widths = [len(_split(row, separator)) for row in lines[number:][:20] if _is_row(row)]
+    usual = Counter(widths).most_common(1)[0][0] if widths else len(names)
+    # Prose may mention a time and a place, but has no rows of its own width below it.
+    if (usual != len(names) or not widths) if separator == _SPACES else usual < 2:
+        return None
+    header = Header(number, names, separator, min(usual, len(names)))
+    return (usual >= len(names), len(roles)), header
+
+
+def _is_data(line: str) -> bool:
+    return 3 * sum(map(str.isdigit, line)) > len(line)
 
 
 def _is_row(line: str) -> bool:
     return bool(line.strip(' \t,;|"')) and not line.startswith("#")
 
 
-def _names_roles(names: list[str], head: Head) -> bool:
-    if len(names) < 2 or 2 * sum(name[:1].isdigit() for name in names) >= len(names):
-        return False
-    roles = roles_in(names, head.context.settings.columns)
-    has_place = any(place <= roles for place in _PLACES)
-    if {"a", "b", "start"} <= roles or (has_place and "time" in roles):
-        return True
-    # Half a header is worth an error that says what is missing, in a file that the user named.
-    return head.file.named and (has_place or ("time" in roles and "node" in roles))
-
-
 def _split(line: str, separator: str) -> list[str]:
     if separator == _SPACES:
-        line = line.strip().replace("\t", " ")
+        return [cell.strip('"') for cell in re.findall(_SPACED_CELL, line)]
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
@@ -145,9 +155,7 @@ def _cells(lines: pl.DataFrame, separator: str) -> pl.DataFrame:
     """
     text = pl.col("text")
     if separator == _SPACES:
-        # A date and its time are one cell, though a space lies between them.
-        cell = r'"[^"]*"|[0-9]+[-/.][0-9]+[-/.][0-9]+ [0-9]+:\S+|\S+'
-        return lines.with_columns(cells=text.str.extract_all(cell), quoted=True)
+        return lines.with_columns(cells=text.str.extract_all(_SPACED_CELL), quoted=True)
     sep = re.escape(separator).replace("\\\t", "\t")
     hard = lines["text"].str.contains(rf'(?:^|{sep}) *"(?:[^"{sep}]|"")*(?:{sep}|$)')
     easy = lines.with_columns(cells=text.str.split(separator), quoted=True)

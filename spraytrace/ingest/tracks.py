@@ -21,6 +21,7 @@ from spraytrace.ingest.shelf import Records
 from spraytrace.ingest.survey import Survey
 from spraytrace.parallel import map_threads
 from spraytrace.study.draft import Draft
+from spraytrace.units import TOUCH_S
 
 BATCH_ROWS = 1 << 17
 
@@ -51,7 +52,7 @@ def store_tracks(
     shelf, kept = raw.shelf("segments"), list[str]()
     since_s = -np.inf if settings.since is None else 0.0
     # A waypoint on the window's far edge ends the last leg inside it.
-    until_s = np.nextafter(length_of(settings), np.inf) if raw.waypoints else length_of(settings)
+    until_s = length_of(settings) + TOUCH_S * raw.waypoints
     rules = settings.model_copy(update={"max_gap_s": np.inf}) if raw.waypoints else settings
 
     def clean(item: tuple[list[str], Batch]) -> tuple[list[str], Records]:

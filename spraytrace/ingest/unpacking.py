@@ -10,7 +10,6 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from itertools import chain
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -35,6 +34,10 @@ _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\xfd7zXZ\0": lzma.open,
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
+
+
+def unpacked_limit(packed_bytes: int) -> int:
+    return max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * packed_bytes)
 
 
 def open_sources(
@@ -64,7 +67,7 @@ class _Unpacker:
     def __init__(self, source: Source, scratch: Path) -> None:
         self._source, self._scratch = source, scratch
         self._size = source.path.stat().st_size
-        self._limit = max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * self._size)
+        self._limit = unpacked_limit(self._size)
         self._unpacked = [0] * (MAX_NESTING + 2)
 
     def unpack(
@@ -78,7 +81,9 @@ class _Unpacker:
         file.seek(0)
         if opener := next((o for mark, o in _COMPRESSIONS.items() if head.startswith(mark)), None):
             with opener(file) as stream:
-                metered = io.BufferedReader(_Metered(stream, lambda n: self._charge(n, depth)))
+                metered = io.BufferedReader(
+                    _Metered(stream, lambda n: self._charge(n, depth)), 1 << 16
+                )
                 yield from self.unpack(metered, name, named, depth + 1)
                 while metered.read(_CHUNK_BYTES):  # Only the stream's end holds its checksum.
                     pass
@@ -155,9 +160,9 @@ class _Unpacker:
                 except KeyError:
                     raise tarfile.ReadError(f"{member.name} links to a file it lacks") from None
                 if stream is not None:
-                    chunks = iter(partial(stream.read, _CHUNK_BYTES), b"")
-                    content = self._spool(self._charged(chunks, depth))
-                    yield member.name, SourceFile(member.name, content).open()
+                    self._charge(stream.seek(0, io.SEEK_END), depth)
+                    stream.seek(0)
+                    yield member.name, stream
             # tarfile takes a missing or broken header for the end, where there should be zeros.
             file.seek(archive.offset)
             if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):

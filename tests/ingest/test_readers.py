@@ -59,6 +59,13 @@ def test_other_separators_give_the_same(ingest, format, text):
     assert (ingest.fixes if trace.has_positions else ingest.contacts) == EXPECTED[format]
 
 
+def test_names_keep_their_quotes_and_signs(ingest):
+    ingest('1 CONN =a|b;c <i>"x",y" up\n2 CONN =a|b;c <i>"x",y" down\n')
+    assert ingest.contacts == [('<i>"x",y"', "=a|b;c", 1, 2)]
+    ingest(SAMPLES["rome"].replace("12;", "o'taxi;"))
+    assert ingest.fixes[0][0] == "o'taxi"
+
+
 def test_t_drive_is_local_time(ingest):
     trace = ingest(SAMPLES["t-drive"], timezone="Asia/Shanghai")
     assert trace.origin == datetime(2008, 2, 3, 1, 0, 5, tzinfo=UTC)

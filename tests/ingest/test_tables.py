@@ -189,6 +189,21 @@ def test_a_comma_that_may_mark_thousands_is_refused(ingest):
         ingest("node\tt\tx\ty\na\t0\t900\t0\na\t10\t1,250\t0\n")
 
 
+def test_a_point_that_may_mark_thousands_is_refused(ingest):
+    with pytest.raises(SpraytraceError, match=r"line 2: the point in '1.200' is ambiguous"):
+        ingest("node;t;x;y\na;1.200;900,5;0\n")
+
+
+def test_a_row_of_totals_is_not_a_node(ingest):
+    ingest.quietly("node,t,x,y\na,0,900,0\na,10,950,0\nTotal,10,1850,0\n")
+    assert ingest.rejects == [(4, "row of totals")]
+
+
+def test_a_time_of_day_in_digits_is_not_taken_for_seconds(ingest):
+    with pytest.raises(SpraytraceError, match="'time' is ambiguous beside 'date'"):
+        ingest("node,date,time,lat,lon\na,2024-01-31,130500,50,8\n")
+
+
 @pytest.mark.parametrize(
     "table",
     [

@@ -8,6 +8,7 @@ import tarfile
 import zipfile
 
 import openpyxl
+import polars as pl
 import pytest
 
 from spraytrace import SpraytraceError, SpraytraceWarning, ingest_trace
@@ -75,6 +76,13 @@ def test_too_much_unpacked_is_refused(ingest, monkeypatch, packing):
     monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED_BYTES", 1 << 20)
     with pytest.raises(SpraytraceError, match="unpacks to more than"):
         ingest(PACKINGS[packing](b"\n" * (8 << 20)))
+
+
+def test_parquet_that_unpacks_to_too_much_is_refused(ingest, monkeypatch):
+    monkeypatch.setattr(unpacking, "ALWAYS_ALLOWED_BYTES", 1 << 20)
+    pl.select(t=pl.zeros(500_000), x=1, y=1).write_parquet(file := io.BytesIO())
+    with pytest.raises(SpraytraceError, match="unpacks to over 200 times"):
+        ingest(file.getvalue())
 
 
 def test_too_deep_a_nest_is_refused(ingest):

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 import polars as pl
 
 from spraytrace.ingest.readers.base import Head, data_lines
-from spraytrace.ingest.values.cells import NUMBER, to_numbers
+from spraytrace.ingest.values.cells import NUMBER, to_names, to_numbers
 
-NAME = r'[^\s,;|"]+'
+NAME = "<name>"
+"""Stands for any characters but spaces and the separator."""
 WHOLE = r"-?[0-9]+"
-DATE_TIME = r'[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4}[ T][0-9]{1,2}:[^,;|\t"]*?'
+DATE_TIME = r'[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[a-z]{3,9})[-/. ][0-9]{1,4}[ T][0-9]{1,2}:[^,;|\t"]*?'
 
-_SEPARATORS = (r"\s+", r"\s*,\s*", r"\s*;\s*", r"\s*\|\s*")
+_SEPARATORS = (";", "|", ",", " ")
 
 
 class Layout:
@@ -22,6 +23,7 @@ class Layout:
         """``fields`` are patterns by name. ``more`` allows further fields, as ``rest``."""
         self._patterns = [_pattern(fields, separator, more) for separator in _SEPARATORS]
         self._numbers = [name for name, pattern in fields.items() if pattern == NUMBER]
+        self._names = [name for name, pattern in fields.items() if pattern == NAME]
 
     def matches(self, head: Head) -> list[re.Match[str]]:
         """The first lines that fit, if they are at least half of them."""
@@ -33,17 +35,30 @@ class Layout:
         pattern = self._best(head)[0]
         for lines in data_lines(head):
             rows = lines.hstack(lines["text"].str.extract_groups(pattern).struct.unnest())
-            yield rows.with_columns(to_numbers(rows[name]) for name in self._numbers)
+            yield rows.with_columns(
+                *(to_numbers(rows[name]) for name in self._numbers),
+                *(to_names(rows[name].str.replace('^"(.+)"$', "${1}")) for name in self._names),
+            )
 
     def _best(self, head: Head) -> tuple[str, list[re.Match[str]]]:
         tried = [
             (p, list(filter(None, map(re.compile(p).match, head.lines)))) for p in self._patterns
         ]
-        return max(tried, key=lambda attempt: len(attempt[1]))
+        # A tie goes to spaces only if nothing fits, since spaces may also pad another separator.
+        return max(
+            tried if any(found for _, found in tried) else tried[-1:],
+            key=lambda attempt: len(attempt[1]),
+        )
 
 
 def _pattern(fields: dict[str, str], separator: str, more: bool) -> str:
-    number = NUMBER if "," in separator else NUMBER.replace(r"\.", "[.,]")
-    cells = [f'"?(?P<{name}>{p.replace(NUMBER, number)})"?' for name, p in fields.items()]
-    rest = f"(?:{separator}(?P<rest>.*))?" if more else r"[\s,;|]*"
-    return f"(?i)^{separator.join(cells)}{rest}$"
+    number = NUMBER if separator == "," else NUMBER.replace(r"\.", "[.,]")
+    between = r"\s+" if separator == " " else rf"\s*[{separator}]\s*"
+    cells = [
+        rf"(?P<{name}>[^\s{separator}]+)"
+        if pattern == NAME
+        else f'"?(?P<{name}>{pattern.replace(NUMBER, number)})"?'
+        for name, pattern in fields.items()
+    ]
+    rest = f"(?:{between}(?P<rest>.*))?" if more else r"[\s,;|]*"
+    return f"(?i)^{between.join(cells)}{rest}$"

@@ -11,7 +11,7 @@ import polars as pl
 
 from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
 from spraytrace.ingest.readers.layout import NAME, Layout
-from spraytrace.ingest.values.cells import NUMBER, to_names
+from spraytrace.ingest.values.cells import NUMBER
 
 _LAYOUT = Layout(t=NUMBER, conn="CONN", a=NAME, b=NAME, state="up|down", more=True)
 _LINK_EVENT = rf'(?i)^"?{NUMBER}(?:,[0-9]+)?[\s,;"]+CONN[\s,;"]'
@@ -32,8 +32,8 @@ def read(head: Head) -> Iterator[Reading]:
         rows, rejects = sift(rows, fault_if_null("t"), two_lines)
         events = rows.select(
             "t",
-            to_names(rows["a"]),
-            to_names(rows["b"]),
+            "a",
+            "b",
             "line",
             up=pl.col("state").str.to_lowercase() == "up",
             interface=interface,

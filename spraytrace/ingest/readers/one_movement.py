@@ -10,7 +10,7 @@ import polars as pl
 
 from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
 from spraytrace.ingest.readers.layout import NAME, Layout
-from spraytrace.ingest.values.cells import NUMBER, to_names
+from spraytrace.ingest.values.cells import NUMBER
 from spraytrace.study.trace import PLANAR
 
 _LAYOUT = Layout(t=NUMBER, node=NAME, x=NUMBER, y=NUMBER)
@@ -33,7 +33,6 @@ def read(head: Head) -> Iterator[Reading]:
         if not header_seen and is_header.any():
             header_seen, rows = True, rows.filter(~is_header | (is_header.cum_sum() > 1))
         rows, rejects = sift(rows, fault_if_null("t", "x", "y"))
-        rows = rows.with_columns(to_names(rows["node"]))
         yield Reading("fixes", rows, rejects, absolute=False, axes=PLANAR)
 
 

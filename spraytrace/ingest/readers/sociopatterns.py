@@ -4,6 +4,7 @@
 time, two nodes
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -11,7 +12,6 @@ import polars as pl
 
 from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
 from spraytrace.ingest.readers.layout import NAME, WHOLE, Layout
-from spraytrace.ingest.values.cells import to_names
 from spraytrace.ingest.values.times import Clock
 
 SLOT_S = 20
@@ -21,7 +21,7 @@ _LAYOUT = Layout(time=WHOLE, a=NAME, b=NAME, more=True)
 
 def recognises(head: Head) -> bool:
     """Many things are three numbers, so the times must also lie on a grid of slots."""
-    rows = [row for row in _LAYOUT.matches(head) if row["a"].isalnum() and row["b"].isalnum()]
+    rows = [row for row in _LAYOUT.matches(head) if not re.search("[.:]", row["a"] + row["b"])]
     if 2 * len(rows) < max(len(head.lines), 1):
         return False
     # A fourth number alone makes it a sample of movement or an interval, just as likely.
@@ -39,8 +39,8 @@ def read(head: Head) -> Iterator[Reading]:
         rows = rows.hstack(clock.read(rows["time"], rows["line"]))
         rows, rejects = sift(rows, fault_if_null("time"), pl.col("fault"))
         slots = rows.select(
-            to_names(rows["a"]),
-            to_names(rows["b"]),
+            "a",
+            "b",
             "line",
             t_start=pl.col("t") - SLOT_S,
             t_end="t",

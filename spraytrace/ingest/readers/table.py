@@ -4,6 +4,7 @@ vehicle_id,timestamp,latitude,longitude        a,b,start,end
 4716,2026-01-26 15:57:02,53.44451,-2.92517     3,7,12.5,40
 """
 
+import io
 import json
 from collections.abc import Iterator
 
@@ -15,7 +16,9 @@ from spraytrace.errors import SpraytraceError
 from spraytrace.ingest.readers.base import Head, Reader, Reading
 from spraytrace.ingest.tables.delimited import find_header, read_cells
 from spraytrace.ingest.tables.rows import TYPED_ROWS, Cells, read_table, typed_cells
+from spraytrace.ingest.unpacking import MAX_EXPANSION, unpacked_limit
 
+_ROW_BYTES = 24  # A time and a position.
 _DEGREES = {("EPSG", "4326"), ("OGC", "CRS84")}
 
 
@@ -36,6 +39,11 @@ def _parquet_cells(head: Head) -> Iterator[Cells]:
     try:
         with head.file.open() as stream, pq.ParquetFile(stream) as file:
             _require_degrees(file.schema_arrow.metadata or {}, head.file.name)
+            if file.metadata.num_rows * _ROW_BYTES > unpacked_limit(stream.seek(0, io.SEEK_END)):
+                raise SpraytraceError(
+                    f"{head.file.name} unpacks to over {MAX_EXPANSION} times its size. "
+                    "If it really is a trace, save it as CSV."
+                )
             first = 1
             for batch in file.iter_batches(TYPED_ROWS):
                 yield typed_cells(pl.DataFrame(batch), first)
@@ -59,5 +67,8 @@ def _require_degrees(metadata: dict[bytes, bytes], file: str) -> None:
 
 
 READER = Reader(
-    "table", "a cell for each column of a header that names them (see --columns)", recognises, read
+    "table",
+    "a cell for each column, plain numbers, and a time like 2024-01-31 13:05:00+01:00",
+    recognises,
+    read,
 )

@@ -11,7 +11,7 @@ import polars as pl
 from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null, sift
 from spraytrace.ingest.readers.layout import DATE_TIME, NAME, Layout
 from spraytrace.ingest.readers.swaps import name_axes
-from spraytrace.ingest.values.cells import NUMBER, to_names, to_points
+from spraytrace.ingest.values.cells import NUMBER, to_points
 from spraytrace.ingest.values.times import Clock
 
 _T_DRIVE = Layout(node=NAME, time=DATE_TIME, u=NUMBER, v=NUMBER)
@@ -32,7 +32,7 @@ def _read(
         rows, rejects = sift(rows, fault_if_null("u", "v"), pl.col("fault"))
         sure = bool(context.settings.format) or rows.select(at_home.any()).item()
         rows = name_axes(rows, order, context, sure=sure)
-        yield Reading("fixes", rows.with_columns(to_names(rows["node"])), rejects)
+        yield Reading("fixes", rows, rejects)
 
 
 def _read_t_drive(head: Head) -> Iterator[Reading]:

@@ -14,6 +14,7 @@ from spraytrace.units import listed
 FILE_IS_NODE = "@file"
 
 _CLOCK_ONLY = r"(?i)^[0-9]{1,2}:[0-9]{2}[0-9:.,]*\s*(?:[ap]m|z|[+-][0-9:]+)?$"
+_LARGEST_CLOCK = 240_000
 _MEANING = {
     "lat": "latitude",
     "lon": "longitude",
@@ -125,7 +126,7 @@ class _Roles:
     def _place(self) -> tuple[str, ...]:
         places = (("lat", "lon"), ("point",), ("x", "y"))
         chosen = next((p for p in places if self._roles.keys() & set(p)), None)
-        place = chosen or next((p for p in places if self._has(*p)), places[0])
+        place = chosen or max(places, key=lambda p: sum(map(self._has, p)) / len(p))
         self._require(*place)
         if place == ("x", "y") and not chosen:
             self._refuse_degrees()
@@ -144,6 +145,7 @@ class _Roles:
 
     def _time(self) -> None:
         """A time of day goes with a date, and yields to a column that has both."""
+        chosen = "time" in self._roles
         ranks = [[i for i in rank if not self._clock_only(i)] for rank in self._ranks("time")]
         if "date" in self._roles or not (ranks[0] and self._pick("time", ranks)):
             clocks = [[i for i in rank if self._clock_only(i)] for rank in self._ranks("time")]
@@ -151,6 +153,18 @@ class _Roles:
         self._require("time")
         if self._clock_only(self._roles["time"]):
             self._require("date")
+        elif not chosen and "date" not in self._roles:
+            self._refuse_time_of_day()
+
+    def _refuse_time_of_day(self) -> None:
+        """Beside a date, 130500 may be 13:05:00 or seconds since midnight."""
+        time, dates = self._roles["time"], self._ranks("date")[0]
+        if dates and (to_numbers(self._cells[time]).abs() < _LARGEST_CLOCK).mean() == 1:
+            raise SpraytraceError(
+                f"{self._file}: {self._names[time]!r} is ambiguous beside "
+                f"{self._names[dates[0]]!r}. If it counts seconds through the whole trace, give "
+                f"--columns time={self._names[time]}. If it is the time of day, write it as 13:05:00."
+            )
 
     def _clock_only(self, column: int) -> bool:
         cells = to_text(self._cells[column].drop_nulls().head(100))

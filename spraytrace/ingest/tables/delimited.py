@@ -19,6 +19,7 @@ _LINES_ABOVE_HEADER = 100
 _LINES_IN_A_ROW = 50
 # A date and its time are one cell, though a space lies between them.
 _SPACED_CELL = r'"[^"]*"|[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4} [0-9]{1,2}:\S+|\S+'
+_VALUE = re.compile(r"[+-]?[0-9]+[-/.,:][0-9]")
 _LETTER = re.compile(r"[^\W\d]")
 _PLACES = ({"lat", "lon"}, {"x", "y"}, {"point"})
 
@@ -54,7 +55,7 @@ def _as_header(
     """How well a line does as the header: whether the rows are as wide, and its count of roles."""
     line = lines[number - 1]
     names = _split(line.lstrip("#% "), separator)
-    if len(names) < 2 or 2 * sum(name[:1].isdigit() for name in names) >= len(names):
+    if len(names) < 2 or any(_VALUE.match(name) for name in names):
         return None
     roles = roles_in(names, head.context.settings.columns)
     has_place = any(place <= roles for place in _PLACES)

@@ -25,7 +25,9 @@ from spraytrace.study.trace import GEOGRAPHIC, PLANAR
 TYPED_ROWS = 1 << 18
 """How many rows of a typed table are read at once."""
 
-_THOUSANDS = r"^[+-]?[1-9][0-9]{0,2},[0-9]{3}$"
+_THOUSANDS = "^[+-]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$"
+_DECIMAL = "^[+-]?[0-9]+[{mark}][0-9]+$"
+_TOTAL = "(?i)^(?:grand )?(?:totals?|sum|average|mean):?$"
 
 
 @dataclass(frozen=True)
@@ -93,19 +95,20 @@ class _Table:
 
     def _refuse_thousands(self, column: pl.Series, cells: Cells) -> None:
         """1,234 is a decimal between semicolons, or beside a 1,5. Elsewhere nobody can tell."""
-        if column.dtype == pl.String and cells.separator != ";":
-            grouped = column.str.contains(_THOUSANDS).fill_null(False)
-            if (
-                grouped.any()
-                and not (column.str.contains(r"^[+-]?[0-9]+,[0-9]+$") & ~grouped).any()
-            ):
-                row = grouped.arg_max() or 0
-                raise line_error(
-                    self._file,
-                    cells.lines["line"][row],
-                    f"the comma in {column[row]!r} is ambiguous: it may mark decimals or "
-                    "thousands. Save the numbers with a decimal point and no other mark.",
-                )
+        if column.dtype != pl.String:
+            return
+        mark, name = (".", "point") if cells.separator == ";" else (",", "comma")
+        grouped = column.str.contains(_THOUSANDS.format(mark=mark)).fill_null(False)
+        if not grouped.any() or (column.str.contains(_DECIMAL.format(mark=mark)) & ~grouped).any():
+            return
+        if mark == "," or cells.lines["text"].str.contains("[0-9],[0-9]").any():
+            row = grouped.arg_max() or 0
+            raise line_error(
+                self._file,
+                cells.lines["line"][row],
+                f"the {name} in {column[row]!r} is ambiguous: it may mark decimals or thousands. "
+                "Save the numbers with a decimal point and no other mark.",
+            )
 
     def _times(self, role: str, cells: pl.Series, rows: pl.DataFrame) -> pl.DataFrame:
         return self._clock.read(cells, rows["line"], unit_of(self._names[role]))
@@ -149,6 +152,9 @@ class _Table:
         axes = PLANAR if "x" in cells else GEOGRAPHIC
         rows = self._with_place(rows, cells, axes)
         faults = [fault_if_null(*axes), pl.col("fault"), fault_if_null("node", reason="no node")]
+        if rows["node"].tail(1).str.contains(_TOTAL).all(ignore_nulls=False):
+            alone = pl.col("node").is_unique() & (pl.col("line") == pl.col("line").max())
+            faults.insert(0, pl.when(alone).then(pl.lit("row of totals")))
         if any(rows[axis].has_nulls() for axis in axes):
             absent = [is_absent(cells[role]) for role in ("point", *axes) if role in cells]
             faults.insert(0, pl.when(pl.any_horizontal(absent)).then(pl.lit("no position")))

@@ -151,7 +151,7 @@ def test_each_faulty_row_has_its_line_and_reason(ingest):
         (with_column("latitude", "1234"), "lat=1 or .*lat=4", "lat=4"),
         ("node,time,y,x\n" + BODY, "lon=x,lat=y or .*x=x,y=y", "lon=x,lat=y"),
         (TABLE.replace("timestamp", "zeit"), "time=NAME", "time=zeit"),
-        (BODY.replace("2024-01-31 ", "31 Jan 2024 "), "node=1", "node=1,time=2,lat=3,lon=4"),
+        (BODY.replace("\n", ",0\n"), "node=1", "node=1,time=2,lat=3,lon=4"),
     ],
 )
 def test_an_ambiguous_column_names_the_flag_that_settles_it(ingest, table, flags, columns):

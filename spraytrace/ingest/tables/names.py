@@ -62,7 +62,7 @@ def words_of(name: str) -> tuple[str, ...]:
 
 def candidates(role: str, names: Sequence[str]) -> list[list[int]]:
     """For each rank, the columns whose name fits it."""
-    keys = [_key(name) for name in names]
+    keys = ["" if name.isdecimal() else _key(name) for name in names]
     return [[i for i, key in enumerate(keys) if re.fullmatch(p, key)] for p in _RANKS[role]]
 
 

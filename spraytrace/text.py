@@ -13,7 +13,7 @@ MAX_LINE_CHARS = 1_000_000
 HEAD_BYTES = 1 << 16
 """How much of a file tells its format."""
 
-_BLOCK_CHARS = 1 << 23
+_BLOCK_CHARS = 1 << 22
 _LINES_IN_A_VALUE = 50
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]

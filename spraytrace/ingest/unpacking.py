@@ -67,7 +67,6 @@ class _Unpacker:
     def __init__(self, source: Source, scratch: Path) -> None:
         self._source, self._scratch = source, scratch
         self._size = source.path.stat().st_size
-        self._limit = unpacked_limit(self._size)
         self._unpacked = [0] * (MAX_NESTING + 2)
 
     def unpack(
@@ -80,10 +79,13 @@ class _Unpacker:
         head = file.read(512)
         file.seek(0)
         if opener := next((o for mark, o in _COMPRESSIONS.items() if head.startswith(mark)), None):
+
+            def charge(size: int) -> None:
+                # Against what has been read so far, so that a refusal does not wait for the end.
+                self._charge(size, depth, file.tell() if depth == 0 else None)
+
             with opener(file) as stream:
-                metered = io.BufferedReader(
-                    _Metered(stream, lambda n: self._charge(n, depth)), 1 << 16
-                )
+                metered = io.BufferedReader(_Metered(stream, charge), 1 << 16)
                 yield from self.unpack(metered, name, named, depth + 1)
                 while metered.read(_CHUNK_BYTES):  # Only the stream's end holds its checksum.
                     pass
@@ -100,11 +102,11 @@ class _Unpacker:
         folders = (self._source.path.resolve() / inside).parent.parts
         return SourceFile(name, content, named, tuple(map(printable, folders)))
 
-    def _charge(self, size: int, depth: int) -> None:
+    def _charge(self, size: int, depth: int, packed: int | None = None) -> None:
         self._unpacked[depth] += size
-        if self._unpacked[depth] > self._limit:
+        if self._unpacked[depth] > (limit := unpacked_limit(packed or self._size)):
             raise SpraytraceError(
-                f"{self._source.path} unpacks to more than {self._limit >> 20:,} MiB, over "
+                f"{self._source.path} unpacks to more than {limit >> 20:,} MiB, over "
                 f"{MAX_EXPANSION} times its size. If it really is a trace, unpack it yourself."
             )
 

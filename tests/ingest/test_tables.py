@@ -169,6 +169,12 @@ def test_a_lone_row_key_is_not_a_node(ingest):
     assert ingest.fixes == [("van", 0, 53.5, -2), ("van", 10, 53.5, -2)]
 
 
+def test_a_second_node_in_a_later_block_is_noticed(ingest, monkeypatch):
+    monkeypatch.setattr(text, "_BLOCK_CHARS", 70)
+    with pytest.raises(SpraytraceError, match="node=wagen or"):
+        ingest(TABLE.replace("vehicle_id", "wagen"))
+
+
 def test_swapped_columns_name_the_flag(ingest):
     table = "node,time,lat,lon\na,0,-122.4,37.7\na,10,-122.4,37.7\n"
     with pytest.raises(SpraytraceError, match="--columns lat=lon,lon=lat"):

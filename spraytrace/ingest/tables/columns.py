@@ -164,7 +164,7 @@ class _Roles:
                 f"{self._file}: {self._names[time]!r} is ambiguous beside "
                 f"{self._names[dates[0]]!r}. If it counts seconds through the whole trace, give "
                 f"--columns time={self._names[time]}. If it is the time of day, "
-"write it as 13:05:00."
+                "write it as 13:05:00."
             )
 
     def _clock_only(self, column: int) -> bool:

@@ -68,12 +68,17 @@ class _Table:
         self._file, self._context = file, context
         self._roles = assign_roles(cells.names, cells.columns, context.settings.columns, file)
         self._names = {role: cells.names[index] for role, index in self._roles.items()}
+        self._first_rows = cells.columns.head(2)
         in_utc = says_utc(self._names.get("time") or self._names.get("start", ""))
         self._clock = Clock(context, file, zone="UTC" if in_utc else None)
         chosen = ", ".join(f"{role}={name}" for role, name in self._names.items())
         context.ledger.assumptions.add(f"The columns are {chosen}.")
 
     def read(self, cells: Cells) -> Reading:
+        if not self._roles.keys() & {"node", "a"}:
+            # A column that had one value so far may yet turn out to name the nodes.
+            sample = pl.concat([self._first_rows, cells.columns])
+            assign_roles(cells.names, sample, self._context.settings.columns, self._file)
         by_role = {role: cells.columns.to_series(index) for role, index in self._roles.items()}
         rows = cells.lines
         if "text" not in rows.columns:

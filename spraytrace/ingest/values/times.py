@@ -16,6 +16,7 @@ PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9, "min": 1 / 60, "h": 1 /
 _UNIT_NAMES = {1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _SERIAL_OF_1970, _SERIAL_OF_2100 = 25_569, 73_051
 _ISO = r"^[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}:[0-5][0-9](?:\.[0-9]{1,9})?"
+_ISO_ENDINGS = {"$": "", "Z$": "Z", "[+-][01][0-9](?::?[0-5][0-9])?$": "%#z"}
 _COMPACT = r"^((?:19|20)[0-9]{6})[T_ ]?([0-9]{2})([0-9]{2})([0-9]{2})?((?:[.Z+-].*)?)$"
 _YEAR_LAST = r"^([A-Za-z ]+ [0-9]{1,2}) ([0-9]{1,2}:.*) ([0-9]{4})$"
 _MOMENT = (
@@ -101,10 +102,12 @@ class Clock:
 
     def _spelled(self, text: pl.Series, lines: pl.Series) -> tuple[pl.Series, pl.Series | bool]:
         """Microseconds since 1970 on the clock, or in UTC where the text has an offset."""
-        if text.str.contains(_ISO + "$").all():
-            plain = text.str.replace("T", " ", literal=True)
-            moments = plain.str.to_datetime("%Y-%m-%d %H:%M:%S%.f", time_unit="us", strict=False)
-            return moments.dt.epoch("us"), False
+        for ending, code in _ISO_ENDINGS.items():
+            if text.str.contains(_ISO + ending).all():
+                plain = text.str.replace("T", " ", literal=True)
+                format = f"%Y-%m-%d %H:%M:%S%.f{code}"
+                moments = plain.str.to_datetime(format, time_unit="us", strict=False)
+                return moments.dt.epoch("us"), bool(code)
         text = text.str.normalize("NFKC").str.replace(_COMPACT, "${1} ${2}:${3}:${4}${5}")
         text = text.str.strip_suffix(":").str.replace(_YEAR_LAST, "${1} ${3} ${2}")
         parts = text.str.extract_groups(_MOMENT).struct.unnest()

@@ -15,7 +15,7 @@ from spraytrace.ingest.readers.base import Head, Reader, Reading, fault_if_null,
 from spraytrace.ingest.readers.layout import Layout
 from spraytrace.ingest.readers.swaps import name_axes
 from spraytrace.ingest.sources import SourceFile
-from spraytrace.ingest.values.cells import NUMBER, to_numbers
+from spraytrace.ingest.values.cells import NUMBER
 from spraytrace.ingest.values.times import UNIX_FROM_S
 
 _LAYOUT = Layout(u=NUMBER, v=NUMBER, occupied="[01]", t=NUMBER)
@@ -27,8 +27,7 @@ _SCHEMA = pl.Schema({"u": pl.Float64, "v": pl.Float64, "occupied": pl.UInt8, "t"
 def recognises(head: Head) -> bool:
     if _TIDY_LINE.match(head.text):
         return True
-    times = to_numbers(pl.Series([match["t"] for match in _LAYOUT.matches(head)], dtype=pl.String))
-    return (times >= UNIX_FROM_S).any()
+    return any(float(row["t"].replace(",", ".")) >= UNIX_FROM_S for row in _LAYOUT.matches(head))
 
 
 def has_its_name(file: SourceFile) -> bool:

@@ -41,8 +41,10 @@ def find_header(head: Head) -> Header | None:
     lines = head.text.split("\n", 2 * _LINES_ABOVE_HEADER)[: 2 * _LINES_ABOVE_HEADER]
     found: list[tuple[tuple[bool, int], Header]] = []
     for number, line in enumerate(lines[:_LINES_ABOVE_HEADER], 1):
-        if found and max(rating for rating, _ in found)[0] and _is_data(line):
-            break
+        if _is_data(line):
+            if any(as_wide for (as_wide, _), _ in found):
+                break
+            continue
         for separator in _SEPARATORS:
             if separator in line and (rated := _as_header(lines, number, separator, head)):
                 found.append(rated)
@@ -76,7 +78,7 @@ def _as_header(
 
 
 def _is_data(line: str) -> bool:
-    return 3 * sum(map(str.isdigit, line)) > len(line)
+    return 2 * sum(map(str.isdigit, line)) > len(line)
 
 
 def _is_row(line: str) -> bool:

@@ -16,6 +16,9 @@ app = typer.Typer(help="The paper's Poisson model.", no_args_is_help=True, rich_
 Nodes = Annotated[int, option("N", "The number of storage nodes.")]
 Budget = Annotated[str, option("T", "Total storage in objects, as in 10, 1.4 or 7/3.")]
 Rate = Annotated[str, option("R", "Each pair's contact rate: per second, or as in 2/day.")]
+Rates = Annotated[
+    str, option("R,...", "The contact rate, per second or as in 2/day; or one for each node.")
+]
 Deadline = Annotated[str | None, option("D", "Recovery must be complete by then.")]
 Access = Annotated[str | None, option("P", "In place of a deadline: P[a given node is met].")]
 TimeLimit = Annotated[str, option("D", "For each integer programme.")]
@@ -32,7 +35,7 @@ def _questions() -> Iterator[None]:
 @app.command()
 def evaluate(
     allocation: Annotated[str, option("X,...", "Each node's share, as in 2/3,2/3,1/3.")],
-    rate: Rate = "1",
+    rate: Rates = "1",
     deadline: Deadline = None,
     access_probability: Access = None,
     json: Json = False,
@@ -41,25 +44,38 @@ def evaluate(
     from spraytrace.cli import theory_answers as answers
 
     with _questions():
-        question = answers.Question.parse(rate, deadline, access_probability)
-        answers.show(answers.evaluation(allocation, question), json)
+        if "," in rate:
+            unequal = answers.UnequalQuestion.parse(rate, deadline, access_probability)
+            answers.show(answers.unequal_evaluation(allocation, unequal), json)
+        else:
+            question = answers.Question.parse(rate, deadline, access_probability)
+            answers.show(answers.evaluation(allocation, question), json)
 
 
 @app.command()
 def optimize(
-    nodes: Nodes,
     budget: Budget,
-    rate: Rate = "1",
+    nodes: Annotated[int | None, option("N", "The number of storage nodes.")] = None,
+    rate: Rates = "1",
     deadline: Deadline = None,
     access_probability: Access = None,
     nonsymmetric: Annotated[bool, flag("--nonsymmetric", "Allow unequal shares.")] = False,
     time_limit: TimeLimit = "60s",
     json: Json = False,
 ) -> None:
-    """The best allocation for a deadline or, without one, for the mean."""
+    """The best allocation for a deadline or, without one, for the mean.
+
+    With a rate for each node, shares may always be unequal, and --nodes is not needed.
+    """
     from spraytrace.cli import theory_answers as answers
 
     with _questions():
+        if "," in rate:
+            unequal = answers.UnequalQuestion.parse(rate, deadline, access_probability)
+            answers.show(answers.unequal_optimum(nodes, budget, unequal, time_limit), json)
+            return
+        if nodes is None:
+            raise spraytrace.SpraytraceError("Give --nodes, or a --rate for each node: 3,2,1.")
         question = answers.Question.parse(rate, deadline, access_probability)
         if nonsymmetric:
             answers.show(answers.true_optimum(nodes, budget, question, time_limit), json)

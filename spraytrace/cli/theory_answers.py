@@ -36,6 +36,23 @@ class Question:
         return cls(per_second, None if access is None else parse_fraction(access), exact=True)
 
 
+@dataclass(frozen=True)
+class UnequalQuestion:
+    rates: list[float]
+    deadline_s: float | None
+
+    @classmethod
+    def parse(cls, rates: str, deadline: str | None, access: str | None) -> "UnequalQuestion":
+        if access is not None:
+            raise SpraytraceError(
+                "Nodes with unequal rates have no common --access-probability. Give a --deadline."
+            )
+        deadline_s = None if deadline is None else parse_duration(deadline)
+        if deadline_s is not None and deadline_s < 0:
+            raise SpraytraceError(f"A deadline cannot be negative ({deadline}).")
+        return cls([parse_rate(rate) for rate in rates.split(",")], deadline_s)
+
+
 @dataclass
 class Answer:
     fields: dict[str, Any] = field(default_factory=dict)
@@ -105,19 +122,44 @@ def true_optimum(nodes: int, budget: str, question: Question, time_limit: str) -
         best = theory.optimal_allocation(
             nodes, parse_fraction(budget), p, time_limit_s=parse_duration(time_limit)
         )
-    answer.add(
-        "Allocation",
-        _runs(best.allocation) + (" (symmetric)" if best.symmetric else " (not symmetric)"),
-        m=sum(share > 0 for share in best.allocation),
-        allocation=[float(share) for share in best.allocation],
-        allocation_exact=best.allocation,
-        symmetric=best.symmetric,
-    )
+    _add_allocation(answer, best.allocation)
     status = "optimal" if best.proven else f"best found, gap {100 * best.gap:.3g}%"
     answer.add(
         "Status", f"{status}; checked in exact arithmetic", optimal=best.proven, gap=best.gap
     )
     _add_delay(answer, theory.evaluate(best.allocation, question.rate).delay, question)
+    return answer
+
+
+def unequal_evaluation(allocation: str, question: UnequalQuestion) -> Answer:
+    shares = [parse_fraction(share) for share in allocation.split(",")]
+    delay, answer = theory.unequal_delay(shares, question.rates), Answer()
+    answer.add("Allocation", _runs(shares), exact=True, recovers=delay.recovers)
+    if not delay.recovers:
+        answer.add("Recovery", f"never recovers: the shares sum to {sum(shares)}, less than 1")
+    _add_unequal_delay(answer, delay, question)
+    return answer
+
+
+def unequal_optimum(
+    nodes: int | None, budget: str, question: UnequalQuestion, time_limit: str
+) -> Answer:
+    if nodes not in (None, len(question.rates)):
+        raise SpraytraceError(
+            f"--nodes is {nodes}, and --rate lists {len(question.rates)} rates. Leave out --nodes."
+        )
+    with progress.task("Searching for the best allocation"):
+        best = theory.optimal_unequal_allocation(
+            question.rates,
+            parse_fraction(budget),
+            question.deadline_s,
+            time_limit_s=parse_duration(time_limit),
+        )
+    answer = Answer()
+    _add_allocation(answer, best.delay.allocation)
+    status = "optimal" if best.proven else "heuristic: the best found, not proven optimal"
+    answer.add("Status", status, optimal=best.proven)
+    _add_unequal_delay(answer, best.delay, question)
     return answer
 
 
@@ -183,9 +225,37 @@ def _add_delay(answer: Answer, delay: theory.Delay, question: Question, exact: b
         answer.add(
             "Expected delay", text, expected_delay=delay.mean, rate_times_delay_exact=fraction
         )
-        quantiles = {level: delay.quantile(level) for level in _QUANTILES}
-        text = ", ".join(f"d({level}) = {format_duration(d)}" for level, d in quantiles.items())
-        answer.add("Quantiles", text, quantiles=quantiles)
+        _add_quantiles(answer, delay)
+
+
+def _add_unequal_delay(
+    answer: Answer, delay: theory.UnequalDelay, question: UnequalQuestion
+) -> None:
+    answer.fields |= {"expected_delay": None, "recovery_probability": None}
+    if question.deadline_s is not None:
+        value = float(delay.cdf(question.deadline_s))
+        answer.add("Recovery probability", f"{value:.6g}", recovery_probability=value)
+    if delay.recovers:
+        answer.add("Expected delay", _seconds(delay.mean), expected_delay=delay.mean)
+        _add_quantiles(answer, delay)
+
+
+def _add_quantiles(answer: Answer, delay: theory.Delay | theory.UnequalDelay) -> None:
+    quantiles = {level: delay.quantile(level) for level in _QUANTILES}
+    text = ", ".join(f"d({level}) = {format_duration(d)}" for level, d in quantiles.items())
+    answer.add("Quantiles", text, quantiles=quantiles)
+
+
+def _add_allocation(answer: Answer, shares: Sequence[Fraction]) -> None:
+    symmetric = len(set(shares) - {0}) == 1
+    answer.add(
+        "Allocation",
+        _runs(shares) + (" (symmetric)" if symmetric else " (not symmetric)"),
+        m=sum(share > 0 for share in shares),
+        allocation=[float(share) for share in shares],
+        allocation_exact=shares,
+        symmetric=symmetric,
+    )
 
 
 def _brief(fraction: Fraction | None) -> str | None:

@@ -19,6 +19,8 @@ from spraytrace.theory.symmetric import (
     phase_transitions,
     regime,
 )
+from spraytrace.theory.unequal import UnequalDelay, unequal_delay
+from spraytrace.theory.unequal_optimum import UnequalOptimum, optimal_unequal_allocation
 
 __all__ = [
     "ConjectureCase",
@@ -27,6 +29,8 @@ __all__ = [
     "ImpossibleQuestionError",
     "Optimum",
     "Transition",
+    "UnequalDelay",
+    "UnequalOptimum",
     "access_probability",
     "best_m_for_mean",
     "best_m_for_probability",
@@ -34,9 +38,11 @@ __all__ = [
     "evaluate",
     "mean_lower_bound",
     "optimal_allocation",
+    "optimal_unequal_allocation",
     "phase_transitions",
     "regime",
     "search_conjecture",
     "spray_delay",
     "symmetric_delay",
+    "unequal_delay",
 ]

@@ -12,8 +12,10 @@ from spraytrace.errors import SpraytraceError, SpraytraceWarning
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Advice": "advice.result",
     "Description": "study.description",
     "Trace": "study.trace",
+    "advise": "advice.stage",
     "audit_contacts": "contacts.audit",
     "connect": "study.views",
     "derive_contacts": "contacts.stage",
@@ -30,10 +32,12 @@ _HOMES = {
 }
 
 __all__ = [
+    "Advice",
     "Description",
     "SpraytraceError",
     "SpraytraceWarning",
     "Trace",
+    "advise",
     "audit_contacts",
     "connect",
     "derive_contacts",
@@ -52,6 +56,8 @@ __all__ = [
 
 if TYPE_CHECKING:
     from spraytrace import theory
+    from spraytrace.advice.result import Advice
+    from spraytrace.advice.stage import advise
     from spraytrace.analysis.delays import estimate_delays
     from spraytrace.analysis.rates import fit_rates
     from spraytrace.contacts.audit import audit_contacts

@@ -9,7 +9,7 @@ import typer
 
 import spraytrace
 from spraytrace import progress
-from spraytrace.cli import export, ingest, replay, sql, study, terminal, theory
+from spraytrace.cli import advise, export, ingest, replay, sql, study, terminal, theory
 
 app = typer.Typer(
     help="From GPS logs to exact contacts, coded spray-and-wait replays and reports.",
@@ -27,6 +27,7 @@ for _command in (
     ingest.simulate,
     study.contacts,
     replay.replay,
+    advise.advise,
     study.report,
     sql.sql,
     export.export,

@@ -30,3 +30,6 @@ Protocol = Annotated[str, option("NAME", "spray, source-spray, direct or epidemi
 Tail = Annotated[str, option("direct|halve", "What a node with w packets or fewer gives.")]
 MemoryLimit = Annotated[str | None, option("SIZE", "Stay under this. [default: 4GB]")]
 Scheduler = Annotated[str | None, option("ADDRESS", "Run on Dask, as in tcp://HOST:8786.")]
+OneRange = Annotated[str | None, option("M", "Which range. [default: the shortest]", "--range")]
+Cohort = Annotated[int | None, option("N", "Form the network from N random nodes.")]
+MinActiveDays = Annotated[int, option("N", "Use only nodes active on N days.")]

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ValidationError, model_validator
 
+from spraytrace.advice.settings import AdviceSettings
 from spraytrace.contacts.stage import ContactSettings
 from spraytrace.errors import SpraytraceError, did_you_mean, line_error
 from spraytrace.ingest.settings import IngestSettings
@@ -40,6 +41,7 @@ class Experiment(Settings):
     simulate: SimulationSettings | None = None
     contacts: ContactSettings | None = None
     replay: Annotated[tuple[ReplaySettings, ...], BeforeValidator(_one_or_more)] = ()
+    advise: AdviceSettings | None = None
     theory: TheorySettings | None = None
     report: ReportSettings = ReportSettings.parse({})
 
@@ -59,11 +61,16 @@ class Experiment(Settings):
                     f"The replay {replay.name!r} needs contacts at {format_exact(min(missing))} m. "
                     "Add that range to [contacts]."
                 )
+        if self.advise and self.advise.range_m not in (None, *derived):
+            raise ValueError(
+                f"[advise] needs contacts at {self.advise.range_m:g} m. "
+                "Add that range to [contacts]."
+            )
         return self
 
     @property
     def needs_trace(self) -> bool:
-        return bool(self.ingest or self.simulate or self.contacts or self.replay)
+        return bool(self.ingest or self.simulate or self.contacts or self.replay or self.advise)
 
 
 _SECTIONS: dict[str, type[Settings]] = {
@@ -71,6 +78,7 @@ _SECTIONS: dict[str, type[Settings]] = {
     "simulate": SimulationSettings,
     "contacts": ContactSettings,
     "replay": ReplaySettings,
+    "advise": AdviceSettings,
     "theory": TheorySettings,
     "report": ReportSettings,
 }

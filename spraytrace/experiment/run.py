@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from spraytrace import resources
+from spraytrace.advice.stage import AdvicePlan, plan_advice, run_advice
 from spraytrace.contacts.audit import audit_ranges, require_passed
 from spraytrace.contacts.stage import require_segments, run_contacts
 from spraytrace.errors import SpraytraceError
@@ -44,13 +45,16 @@ def run_experiment(
         elif paths:
             run_ingest(editor, paths, settings.ingest or IngestSection.parse({}))
         # Nothing is committed until all of the experiment is known to fit the trace.
-        plans = _plan(editor, file)
+        plans, advice = _plan(editor, file), _plan_advice(editor, file)
         editor.commit()
         if settings.contacts:
             run_contacts(editor, settings.contacts.ranges_m)
             editor.commit()
         for plan in plans:
             run_replay(editor, plan)
+            editor.commit()
+        if advice:
+            run_advice(editor, advice)
             editor.commit()
         _record(editor, file)
         editor.commit()
@@ -86,6 +90,19 @@ def _plan(editor: Editor, file: ExperimentFile) -> list[Plan]:
         except SpraytraceError as error:
             raise SpraytraceError(f"{file.name}, replay {replay.name!r}: {error}") from None
     return plans
+
+
+def _plan_advice(editor: Editor, file: ExperimentFile) -> AdvicePlan | None:
+    advise, contacts = file.experiment.advise, file.experiment.contacts
+    if not advise:
+        return None
+    if not contacts and editor.study.trace.has_positions:
+        raise SpraytraceError(f"{file.name} needs a [contacts] section with a range to advise on.")
+    range_m = advise.range_m or (contacts and contacts.ranges_m[0])
+    try:
+        return plan_advice(editor.study, advise.model_copy(update={"range_m": range_m}))
+    except SpraytraceError as error:
+        raise SpraytraceError(f"{file.name}, [advise]: {error}") from None
 
 
 def _record(editor: Editor, file: ExperimentFile) -> None:

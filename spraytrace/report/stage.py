@@ -11,7 +11,7 @@ from spraytrace.report.parts import Cards, Section
 from spraytrace.report.sections import SECTIONS
 from spraytrace.report.settings import ReportSettings
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import REPORT, TRACE, PathLike, Study
+from spraytrace.study.folder import REPORT, PathLike, Study
 from spraytrace.study.manifest import Recipe
 from spraytrace.units import listed
 
@@ -37,8 +37,8 @@ def run_report(editor: Editor, **overrides: str | None) -> Path:
     experiment = experiment_of(study)
     given = {key: value for key, value in overrides.items() if value is not None}
     settings = ReportSettings.parse(experiment.get("report", {}) | given)
-    if experiment and (TRACE not in study.manifest.stages or not study.stages("replay")):
-        names = []  # An experiment may stop at the contacts, or be theory alone.
+    if (experiment or study.stages("advice")) and not study.stages("replay"):
+        names = []  # A study may stop at the contacts or at advice, or be theory alone.
     else:
         names = replay_names(study)
     if stale := study.stages("replay", stale=True):

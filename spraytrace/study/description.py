@@ -8,9 +8,9 @@ import polars as pl
 from spraytrace.study.folder import TRACE, PathLike, Study
 from spraytrace.study.manifest import Stage
 from spraytrace.study.trace import Trace
-from spraytrace.units import counted, listed
+from spraytrace.units import counted, format_duration, listed
 
-_ORDER = ("trace", "contacts", "replay", "experiment", "report")
+_ORDER = ("trace", "contacts", "replay", "advice", "experiment", "report")
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,12 @@ def _content(stage: Stage) -> str:
         case "replay":
             budgets = listed(parameters["budgets"])
             return f"{counted(facts['trials'], 'trial')}, {parameters['link']} link, T = {budgets}"
+        case "advice":
+            found = f"T = {facts['budget']:g}, w = {facts['w']}" if facts["w"] else "no budget"
+            target = f"{facts['probability']:g} within {format_duration(facts['deadline_s'])}"
+            return f"{found} for {target}" + f"; check {facts['best']['verdict']}" * bool(
+                facts["w"]
+            )
         case "experiment":
             return str(parameters["name"])
     return "report.stale/index.html" if stage.stale else "report/index.html"

@@ -75,6 +75,15 @@ SCHEMAS: dict[str, pa.Schema] = {
         packets_sent=_ID,
         nullable=("range_m", "delay"),
     ),
+    "advice": _schema(
+        budget=_REAL,
+        w=_ID,
+        probability=_REAL,
+        delay=_REAL,
+        transmissions=_REAL,
+        objects_sent=_REAL,
+        nullable=("delay",),
+    ),
 }
 
 

@@ -6,6 +6,7 @@ from spraytrace.report.material import Material
 from spraytrace.report.parts import Section
 from spraytrace.report.sections import (
     activity,
+    advice,
     answer,
     censoring,
     cohorts,
@@ -22,6 +23,7 @@ from spraytrace.report.sections import (
 SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
     answer.section,
     model.answer,
+    advice.section,
     verdicts.section,
     model.section,
     curves.section,

@@ -47,13 +47,13 @@ def section(material: Material) -> Section:
 
 
 def stage_commands(study: Study) -> Iterator[str]:
-    """The commands that make the same trace, contacts and replays."""
+    """The commands that make the same trace, contacts, replays and advice."""
     parameters = dict(study.manifest.stages[TRACE].recipe.parameters)
     start = ["simulate", parameters.pop("model")] if "model" in parameters else ["ingest"]
     yield shlex.join(["spraytrace", *start, *_sources(study), "-o", "study", *_flags(parameters)])
-    for kind in ("contacts", "replay"):
+    for kind, command in (("contacts", "contacts"), ("replay", "replay"), ("advice", "advise")):
         for stage in study.stages(kind).values():
-            yield shlex.join(["spraytrace", kind, "study", *_flags(_as_given(stage))])
+            yield shlex.join(["spraytrace", command, "study", *_flags(_as_given(stage))])
     yield "spraytrace report study"
 
 

@@ -1,0 +1,160 @@
+"""Searches the first half of a trace, and only then looks at the second."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from spraytrace import progress
+from spraytrace.advice.halves import Half, draw_trials, within
+from spraytrace.advice.interval import clustered_share, stretches
+from spraytrace.advice.result import Advice, Option, Recovery
+from spraytrace.advice.search import Allocation, Score, smallest, smallest_replication, survey
+from spraytrace.advice.settings import AdviceSettings
+
+_SEARCH_STREAM, _CHECK_STREAM = 10, 11
+
+
+class _Tried(NamedTuple):
+    probability: float
+    delay: float | None
+    transmissions: float
+    objects_sent: float
+
+
+class _Judge:
+    """Measures allocations against the target in one half, each only once."""
+
+    def __init__(self, half: Half, settings: AdviceSettings) -> None:
+        self.half, self._settings = half, settings
+        self.tried: dict[Allocation, _Tried] = {}
+
+    def score(self, allocation: Allocation) -> float:
+        if allocation not in self.tried:
+            trials = self.half.run(*allocation)
+            sample = self.half.sample(trials)
+            delay_s = float(sample.quantiles([self._settings.probability])[0, 0])
+            self.tried[allocation] = _Tried(
+                float((sample.delays <= self._settings.deadline_s).mean()),
+                delay_s if math.isfinite(delay_s) else None,
+                float(trials["transmissions"].mean()),
+                float(trials["packets_sent"].mean()) / allocation.w,
+            )
+        return self.tried[allocation].probability
+
+    def recovery(self, allocation: Allocation) -> Recovery:
+        self.score(allocation)
+        draws, deadline_s, tried = (
+            self.half.draws,
+            self._settings.deadline_s,
+            self.tried[allocation],
+        )
+        recovered = self.half.sample(self.half.run(*allocation)).delays <= deadline_s
+        times = stretches(draws, deadline_s)
+        share = clustered_share(recovered, draws.collectors, draws.sources, times)
+        return Recovery(
+            probability=share.value,
+            low=share.low,
+            high=share.high,
+            delay_s=tried.delay,
+            transmissions=tried.transmissions,
+            objects_sent=tried.objects_sent,
+            sprayed=self.half.sprayed(*allocation),
+        )
+
+
+def find_advice(
+    contacts: pl.DataFrame, nodes: int, end_s: float, settings: AdviceSettings
+) -> tuple[Advice, pl.DataFrame]:
+    """The advice, and a row for each allocation that was tried in the first half."""
+
+    def judge(begin_s: float, until_s: float, stream: int) -> _Judge:
+        rng = np.random.default_rng([settings.seed, stream])
+        span_s = begin_s, until_s - settings.deadline_s
+        draws = draw_trials(
+            nodes, settings.trials, span_s, rng, from_creation=settings.from_creation
+        )
+        half = Half(within(contacts, begin_s, until_s), nodes, until_s, draws, settings)
+        return _Judge(half, settings)
+
+    split_s, target, grid = end_s / 2, settings.probability, list(survey(nodes))
+    with progress.task("Surveying allocations in the first half", len(grid)) as advance:
+        first = judge(0, split_s, _SEARCH_STREAM)
+        for allocation in grid:
+            first.score(allocation)
+            advance(1)
+    with progress.task("Narrowing down the budget"):
+        _narrow(nodes, first, target, smallest_replication, [a for a in grid if a.w == 1])
+        _narrow(nodes, first, target, smallest, grid)
+
+    def merit(allocation: Allocation) -> tuple[float, ...]:
+        score = first.score(allocation)
+        return min(score, target), -float(allocation.budget), score, -allocation.w
+
+    best = max(first.tried, key=merit)
+    copies = max((allocation for allocation in first.tried if allocation.w == 1), key=merit)
+    rows = [{"budget": float(a.budget), "w": a.w, **t._asdict()} for a, t in first.tried.items()]
+    delays_s = [tried.delay for tried in first.tried.values() if tried.delay is not None]
+    attainable = first.score(best) >= target
+
+    with progress.task("Checking on the second half"):
+        second, hindsight = judge(split_s, end_s, _CHECK_STREAM), None
+        if attainable and second.score(best) < target:
+            hindsight = smallest(nodes, _in_both(first, second, best, target), target)
+        options = {a: _option(a, first, second, target) for a in {best, copies, hindsight} if a}
+    advice = Advice(
+        budget=float(best.budget) if attainable else None,
+        w=best.w if attainable else None,
+        deadline_s=settings.deadline_s,
+        probability=target,
+        best=options[best],
+        replication=options[copies],
+        hindsight=options[hindsight] if hindsight else None,
+        shortest_deadline_s=min(delays_s, default=None),
+        isolated=(
+            first.half.isolated(settings.deadline_s),
+            second.half.isolated(settings.deadline_s),
+        ),
+        from_creation=settings.from_creation,
+        link=settings.link,
+        range_m=settings.range_m,
+        nodes=nodes,
+        split_s=split_s,
+        trials=first.half.draws.sources.size,
+    )
+    return advice, pl.DataFrame(rows, schema_overrides={"delay": pl.Float64}).sort("budget", "w")
+
+
+def _narrow(
+    nodes: int,
+    judge: _Judge,
+    target: float,
+    search: Callable[[int, Score, float], Allocation | None],
+    surveyed: list[Allocation],
+) -> None:
+    """Tries its way to the least budget that meets the target, or comes as close as any."""
+    search(nodes, judge.score, min(target, max(map(judge.score, surveyed))))
+
+
+def _in_both(first: _Judge, second: _Judge, advised: Allocation, target: float) -> Score:
+    def score(allocation: Allocation) -> float:
+        if allocation.budget < advised.budget or first.score(allocation) < target:
+            return -math.inf
+        return min(first.score(allocation), second.score(allocation))
+
+    return score
+
+
+def _option(allocation: Allocation, first: _Judge, second: _Judge, target: float) -> Option:
+    search, check = first.recovery(allocation), second.recovery(allocation)
+    holds, might = check.probability >= target, check.high >= target
+    return Option(
+        budget=float(allocation.budget),
+        w=allocation.w,
+        meets_target=search.probability >= target,
+        search=search,
+        check=check,
+        verdict="holds" if holds else "unclear" if might else "fails",
+    )

@@ -1,0 +1,73 @@
+"""What to deploy, and the budget that each deadline takes."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
+
+from spraytrace.advice import wording
+from spraytrace.advice.result import ADVICE, Advice, advice_from
+from spraytrace.report import style
+from spraytrace.report.material import Material
+from spraytrace.report.parts import Card, Cards, Figure, Gallery, Section, Table
+from spraytrace.units import format_duration
+
+_LINES = {"Plain replication, w = 1": pl.col("w") == 1, "Best w": pl.lit(True)}
+_SHORTEST = 1 / 40  # Of the wanted deadline, or of the longest one shown if that is shorter.
+
+
+def section(material: Material) -> Section | None:
+    if not (stage := material.study.stages(ADVICE).get(ADVICE)):
+        return None
+    advice, tried = advice_from(stage), material.study.scan(ADVICE, ADVICE).collect()
+    wanted = wording.wanted(advice)
+    title = f"To recover {wanted} within {format_duration(advice.deadline_s)}"
+    card = Card(title, wording.setting(advice), wording.answer(advice))
+    numbers = pl.concat(
+        _frontier(tried.filter(which)).select(pl.lit(line).alias("line"), pl.all())
+        for line, which in _LINES.items()
+    )
+    caption = (
+        f"The smallest budget tried that meets each deadline {wanted} of the time, in the first "
+        "half. Budgets were tried more finely near the answer."
+    )
+    figure = Figure("budget-by-deadline", caption, partial(_draw, advice, numbers), numbers)
+    table = Table(wording.HEADER, wording.rows(advice), "allocations-tried", tried)
+    blocks = [Cards([card]), table, wording.method(advice)]
+    return Section("What to deploy", [*blocks, Gallery([figure])])
+
+
+def _frontier(tried: pl.DataFrame) -> pl.DataFrame:
+    """The allocations that meet a shorter deadline than any smaller budget does."""
+    deadline = pl.col("deadline")
+    by_budget = tried.select("budget", "w", deadline="delay").drop_nulls()
+    sooner = (deadline < deadline.cum_min().shift()).fill_null(True)
+    return by_budget.sort("budget", "deadline", "w").filter(sooner)
+
+
+def _draw(advice: Advice, numbers: pl.DataFrame, axes: Axes) -> None:
+    longest_s = 1.5 * max([advice.deadline_s, *numbers["deadline"]])
+    positive_s = [d for d in (advice.deadline_s, *numbers["deadline"]) if d]
+    shortest_s = max(min(positive_s), _SHORTEST * advice.deadline_s) / 1.5
+    for index, line in enumerate(_LINES):
+        rows, color = numbers.filter(line=line), style.SERIES[1 - index]
+        if rows.is_empty():
+            axes.plot([], [], color=color, label=f"{line} (not reached)")
+            continue
+        deadlines = np.append(longest_s, np.maximum(rows["deadline"], shortest_s / 2))
+        budgets = np.append(rows["budget"][0], rows["budget"])
+        width = 2.2 - index  # Where the two lines coincide, both still show.
+        axes.step(deadlines, budgets, where="pre", color=color, linewidth=width, label=line)
+    axes.axvline(advice.deadline_s, color=style.GREY, linewidth=0.7, linestyle="--", label="Target")
+    if advice.budget is not None:
+        label = f"Advice: T = {advice.budget:g}, w = {advice.w}"
+        axes.plot(advice.deadline_s, advice.budget, "o", color=style.INK, label=label)
+    axes.set(xscale="log", yscale="log", xlabel="Deadline", ylabel="Budget T, in objects")
+    axes.set(xlim=(shortest_s, longest_s), ylim=(0.9, 1.15 * advice.nodes))
+    ticks = [t * 10**p for p in range(7) for t in (1, 2, 5) if t * 10**p <= advice.nodes]
+    axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.yaxis.set_minor_locator(NullLocator())
+    style.label_log_durations(axes.xaxis)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)

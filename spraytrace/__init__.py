@@ -17,6 +17,7 @@ _HOMES = {
     "Trace": "study.trace",
     "advise": "advice.stage",
     "audit_contacts": "contacts.audit",
+    "compare_models": "models.comparison",
     "connect": "study.views",
     "derive_contacts": "contacts.stage",
     "describe": "study.description",
@@ -39,6 +40,7 @@ __all__ = [
     "Trace",
     "advise",
     "audit_contacts",
+    "compare_models",
     "connect",
     "derive_contacts",
     "describe",
@@ -66,6 +68,7 @@ if TYPE_CHECKING:
     from spraytrace.export.stage import export_contacts
     from spraytrace.ingest.simulated import simulate
     from spraytrace.ingest.stage import ingest_trace
+    from spraytrace.models.comparison import compare_models
     from spraytrace.protocol.stage import replay
     from spraytrace.report.stage import write_report
     from spraytrace.study.description import Description, describe

@@ -2,12 +2,22 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import spraytrace
-from spraytrace.cli.options import Json, Ranges, Study, flag, option
+from spraytrace.cli.options import (
+    Cohort,
+    Json,
+    MinActiveDays,
+    OneRange,
+    Ranges,
+    Seed,
+    Study,
+    flag,
+    option,
+)
 from spraytrace.cli.terminal import say, say_table
 from spraytrace.units import format_duration, format_exact, format_rate
 
@@ -132,3 +142,50 @@ def fit(
             for range_, start_s, pairs, met, fitted, low, high, counted in rates.iter_rows()
         ),
     )
+
+
+@app.command()
+def compare(
+    study: Study,
+    budget: Budget = "10",
+    w: Annotated[str | None, option("W,...|all", "Which w. [default: 1 and n/T]")] = None,
+    range_m: OneRange = None,
+    cohort: Cohort = None,
+    cohorts: Annotated[int, option("K", "How many cohorts to draw.")] = 1,
+    min_active_days: MinActiveDays = 0,
+    seed: Seed = 0,
+    json: Json = False,
+) -> None:
+    """Fit the models on a trace's first half, and test them on the second."""
+    errors = spraytrace.compare_models(**{k: v for k, v in locals().items() if k != "json"})
+    if json:
+        say(errors.write_json())
+        return
+    for (each_w,), of_w in errors.partition_by("w", as_dict=True).items():
+        where = "" if (range_ := of_w["range_m"][0]) is None else f", {format_exact(range_)} m"
+        say(f"T = {budget}, w = {each_w}{where}")
+        models = [rows.to_dicts() for rows in of_w.partition_by("model")]
+        table = [("Replay", *(_replayed(row, cohorts) for row in models[0]))]
+        table += [
+            (rows[0]["model"] + " *" * rows[0]["peeks"], *map(_missed, rows)) for rows in models
+        ]
+        say_table(("", "Median", "d(0.9)", "d(0.99)"), table, left=1)
+        say()
+    say("Each model's error on the second half; in brackets, with its sign. Medians over cohorts.")
+    if errors["peeks"].any():
+        say("* Not a forecast: it is told when each node is active in the second half.")
+    else:
+        say("Imported contacts do not tell when a node is active, so there is no activity model.")
+
+
+def _replayed(row: dict[str, Any], cohorts: int) -> str:
+    if not row["cohorts"]:
+        return "not reached"
+    some = f" in {row['cohorts']} of {cohorts}" if row["cohorts"] < cohorts else ""
+    return format_duration(row["replayed"]) + some
+
+
+def _missed(row: dict[str, Any]) -> str:
+    if row["error"] is None or row["bias"] is None:
+        return "unbounded" if row["cohorts"] else "–"
+    return f"{row['error']:.1%} ({row['bias']:+.0%})"

@@ -35,8 +35,9 @@ def section(material: Material) -> Section | None:
     )
     figure = Figure("budget-by-deadline", caption, partial(_draw, advice, numbers), numbers)
     table = Table(wording.HEADER, wording.rows(advice), "allocations-tried", tried)
-    blocks = [Cards([card]), table, wording.method(advice)]
-    return Section("What to deploy", [*blocks, Gallery([figure])])
+    return Section(
+        "What to deploy", [Cards([card]), table, wording.method(advice), Gallery([figure])]
+    )
 
 
 def _frontier(tried: pl.DataFrame) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Models of a fleet's contacts, fitted on half of a trace and judged on the other half."""

@@ -15,6 +15,7 @@ _HOMES = {
     "Advice": "advice.result",
     "Description": "study.description",
     "Trace": "study.trace",
+    "Trial": "trial.result",
     "advise": "advice.stage",
     "audit_contacts": "contacts.audit",
     "compare_models": "models.comparison",
@@ -28,6 +29,7 @@ _HOMES = {
     "query": "study.views",
     "replay": "protocol.stage",
     "run_experiment": "experiment.run",
+    "run_trial": "trial.run",
     "simulate": "ingest.simulated",
     "write_report": "report.stage",
 }
@@ -38,6 +40,7 @@ __all__ = [
     "SpraytraceError",
     "SpraytraceWarning",
     "Trace",
+    "Trial",
     "advise",
     "audit_contacts",
     "compare_models",
@@ -51,6 +54,7 @@ __all__ = [
     "query",
     "replay",
     "run_experiment",
+    "run_trial",
     "simulate",
     "theory",
     "write_report",
@@ -74,6 +78,8 @@ if TYPE_CHECKING:
     from spraytrace.study.description import Description, describe
     from spraytrace.study.trace import Trace
     from spraytrace.study.views import connect, query
+    from spraytrace.trial.result import Trial
+    from spraytrace.trial.run import run_trial
 else:
 
     def __getattr__(name: str) -> object:

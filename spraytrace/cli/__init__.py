@@ -9,7 +9,7 @@ import typer
 
 import spraytrace
 from spraytrace import progress
-from spraytrace.cli import advise, export, ingest, replay, sql, study, terminal, theory
+from spraytrace.cli import advise, export, ingest, replay, sql, study, terminal, theory, trial
 
 app = typer.Typer(
     help="From GPS logs to exact contacts, coded spray-and-wait replays and reports.",
@@ -28,6 +28,7 @@ for _command in (
     study.contacts,
     replay.replay,
     advise.advise,
+    trial.trial,
     study.report,
     sql.sql,
     export.export,

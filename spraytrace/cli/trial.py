@@ -1,0 +1,104 @@
+"""The trial command."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated
+
+import spraytrace
+from spraytrace.cli.options import (
+    Bitrate,
+    Cohort,
+    Json,
+    Link,
+    MinActiveDays,
+    ObjectSize,
+    OneRange,
+    Seed,
+    Step,
+    Study,
+    Tail,
+    option,
+)
+from spraytrace.cli.terminal import plain, say, say_facts, say_table
+from spraytrace.units import counted, format_duration, format_exact
+
+
+def trial(
+    study: Study,
+    source: Annotated[str, option("NODE", "The node that creates the object.")],
+    collector: Annotated[str, option("NODE", "The node that recovers it.")],
+    budget: Annotated[str, option("T", "Total storage in objects: 5 or 7/3.")],
+    w: Annotated[str, option("W", "Packets that recover it.", "--w")],
+    payload: Annotated[Path | None, option("FILE", "Encode, move and decode this file.")] = None,
+    figure: Annotated[Path | None, option("FILE", "Save the timeline as PNG, PDF or SVG.")] = None,
+    start: Annotated[str | None, option("D", "When recovery starts. [default: creation]")] = None,
+    created: Annotated[str, option("D|start", "When spraying begins.")] = "0",
+    range_m: OneRange = None,
+    link: Link = "ideal",
+    step: Step = None,
+    bitrate: Bitrate = None,
+    object_size: ObjectSize = None,
+    tail: Tail = "direct",
+    seed: Seed = 0,
+    cohort: Cohort = None,
+    min_active_days: MinActiveDays = 0,
+    json: Json = False,
+) -> None:
+    """Show one trial's transfers and timeline, with real bytes if asked."""
+    found = spraytrace.run_trial(**{k: v for k, v in locals().items() if k != "json"})
+
+    from dataclasses import asdict
+    from json import dumps
+
+    from spraytrace.trial.timeline import LEGEND, in_characters, timeline_of
+
+    if json:
+        print(dumps(asdict(found), default=float, allow_nan=False))
+        return
+    say_table(("Transfer", "From", "To", "Packets", "Time (s)", "Collected"), _rows(found), left=4)
+    say()
+    timeline = timeline_of(found)
+    say_facts((plain(label), line) for label, line in in_characters(found, timeline))
+    say(LEGEND)
+    if timeline.left_out:
+        say(
+            f"Not shown: {counted(timeline.left_out, 'holder')} that brought the collector nothing."
+        )
+    say()
+    say_facts([*_outcome(found), *[("Figure", str(figure))] * bool(figure)])
+
+
+def _rows(found: "spraytrace.Trial") -> Iterator[tuple[str, ...]]:
+    collected = 0
+    for move in found.transfers:
+        is_read = move.kind == "read"
+        collected += len(move.packets) * is_read
+        times = " to ".join(f"{t:,.3f}" for t in dict.fromkeys((move.t_start, move.t_end)))
+        progress = f"{collected} of {found.w}" * is_read
+        yield move.kind, move.sender, move.receiver, _runs(move.packets), times, progress
+
+
+def _outcome(found: "spraytrace.Trial") -> Iterator[tuple[str, str]]:
+    where = "" if found.range_m is None else f", {format_exact(found.range_m)} m"
+    start = f"recovery from {format_duration(found.recovery_start)}"
+    yield "Trial", f"T = {found.budget}, w = {found.w}{where}, {found.link} link, {start}"
+    if found.delay is None:
+        yield "Delay", "not recovered when the trace ends"
+    else:
+        yield "Delay", f"{found.delay:,.3f} s ({format_duration(found.delay)})"
+    yield "Transmissions", f"{found.transmissions:,}, of {counted(found.packets_sent, 'packet')}"
+    if payload := found.payload:
+        size = counted(payload.size_bytes, "byte")
+        yield "Payload", f"{size}, in packets of {counted(payload.packet_bytes, 'byte')}"
+        yield "Sent", f"SHA-256 {payload.sent_sha256}"
+        if payload.decoded_sha256 is None:
+            yield "Decoded", "nothing: the collector has too few packets"
+        else:
+            yield "Decoded", f"SHA-256 {payload.decoded_sha256}: the hashes match"
+
+
+def _runs(numbers: Sequence[int]) -> str:
+    """``0-3, 7``."""
+    runs = ([n for _, n in run] for _, run in groupby(enumerate(numbers), lambda e: e[1] - e[0]))
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)

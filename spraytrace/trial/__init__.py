@@ -1,0 +1,1 @@
+"""One trial in full: its transfers, its timeline, and real bytes moved along them."""

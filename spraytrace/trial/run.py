@@ -122,7 +122,7 @@ def _follow(study: Study, plan: Plan, source: str, collector: str) -> Trial:
         delay=delay_s if delay_s < np.inf else None,
         transmissions=int(trials["transmissions"][0]),
         packets_sent=int(trials["packets_sent"][0]),
-        transfers=transfers_of(spray, pair[1], names, link.tick_s, start_s),
+        transfers=transfers_of(spray, pair[1], names, link, start_s),
     )
 
 

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from spraytrace.protocol.links import Link
 from spraytrace.protocol.spray import Spray
 from spraytrace.trial.result import Transfer
 
 
 def transfers_of(
-    spray: Spray, collector: int, names: Sequence[str], tick_s: float, start_s: float
+    spray: Spray, collector: int, names: Sequence[str], link: Link, start_s: float
 ) -> tuple[Transfer, ...]:
     """In an order in which every sender has what it sends.
 
     Within one instant, a read comes straight after the gift that brought the holder its packets,
     and so before the holder passes them on.
     """
+    tick_s, first = link.tick_s, float(link.first_tick(np.array(start_s)))
     log = spray.log[: spray.tally[0]["logged"]].tolist()
     received, read_from, ordered = {}, {}, []
     for index, (t, until, sender, receiver, low, given) in enumerate(log):
@@ -40,7 +42,6 @@ def transfers_of(
             reads[holder, until].append(packet)
     for (holder, until), packets in reads.items():
         t = read_from.get((holder, until), until)
-        # The slotted link has the collector read its own packets in the slot before the first.
         read = Transfer(
             kind="read",
             t_start=max(t * tick_s, start_s),
@@ -49,6 +50,7 @@ def transfers_of(
             receiver=names[collector],
             packets=tuple(packets),
         )
-        ordered.append(((t, received.get(holder, -1), 1), read))
-    ordered.sort(key=lambda entry: (entry[1].t_start, entry[0]))
+        # The slotted link has the collector read its own packets in the slot before the first.
+        ordered.append(((t, received.get(holder, -1), 1) if t >= first else (first, -1, 0), read))
+    ordered.sort(key=lambda entry: entry[0])
     return tuple(transfer for _, transfer in ordered)

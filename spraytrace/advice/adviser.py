@@ -1,7 +1,6 @@
 """Searches the first half of a trace, and only then looks at the second."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from spraytrace import progress
 from spraytrace.advice.halves import Half, draw_trials, within
 from spraytrace.advice.interval import clustered_share, stretches
 from spraytrace.advice.result import Advice, Option, Recovery
-from spraytrace.advice.search import Allocation, Score, smallest, smallest_replication, survey
+from spraytrace.advice.search import Allocation, Test, smallest, smallest_replication, survey
 from spraytrace.advice.settings import AdviceSettings
 
 _SEARCH_STREAM, _CHECK_STREAM = 10, 11
@@ -86,8 +85,7 @@ def find_advice(
             first.score(allocation)
             advance(1)
     with progress.task("Narrowing down the budget"):
-        _narrow(nodes, first, target, smallest_replication, [a for a in grid if a.w == 1])
-        _narrow(nodes, first, target, smallest, grid)
+        _narrow(nodes, first, target)
 
     def merit(allocation: Allocation) -> tuple[float, ...]:
         score = first.score(allocation)
@@ -102,7 +100,7 @@ def find_advice(
     with progress.task("Checking on the second half"):
         second, hindsight = judge(split_s, end_s, _CHECK_STREAM), None
         if attainable and second.score(best) < target:
-            hindsight = smallest(nodes, _in_both(first, second, best, target), target)
+            hindsight = _in_hindsight(nodes, first, second, best, target)
         options = {a: _option(a, first, second, target) for a in {best, copies, hindsight} if a}
     advice = Advice(
         budget=float(best.budget) if attainable else None,
@@ -127,24 +125,34 @@ def find_advice(
     return advice, pl.DataFrame(rows, schema_overrides={"delay": pl.Float64}).sort("budget", "w")
 
 
-def _narrow(
-    nodes: int,
-    judge: _Judge,
-    target: float,
-    search: Callable[[int, Score, float], Allocation | None],
-    surveyed: list[Allocation],
-) -> None:
-    """Tries its way to the least budget that meets the target, or comes as close as any."""
-    search(nodes, judge.score, min(target, max(map(judge.score, surveyed))))
+def _narrow(nodes: int, judge: _Judge, target: float) -> None:
+    """Tries its way to the least budgets that meet the target, or that come as close as any."""
+
+    def reaches(level: float) -> Test:
+        return lambda allocation: judge.score(allocation) >= level
+
+    for search, most_w in ((smallest_replication, 1), (smallest, nodes)):
+        if not search(nodes, reaches(target)):
+            closest = max(t.probability for a, t in judge.tried.items() if a.w <= most_w)
+            search(nodes, reaches(closest))
 
 
-def _in_both(first: _Judge, second: _Judge, advised: Allocation, target: float) -> Score:
-    def score(allocation: Allocation) -> float:
-        if allocation.budget < advised.budget or first.score(allocation) < target:
-            return -math.inf
-        return min(first.score(allocation), second.score(allocation))
+def _in_hindsight(
+    nodes: int, first: _Judge, second: _Judge, advised: Allocation, target: float
+) -> Allocation:
+    """The least budget that also meets the target in the second half, or comes as close as any."""
 
-    return score
+    def reaches(level: float) -> Test:
+        return lambda allocation: (
+            allocation.budget >= advised.budget
+            and first.score(allocation) >= target
+            and second.score(allocation) >= level
+        )
+
+    if found := smallest(nodes, reaches(target)):
+        return found
+    closest = max(second.tried, key=second.score)
+    return smallest(nodes, reaches(second.score(closest))) or closest
 
 
 def _option(allocation: Allocation, first: _Judge, second: _Judge, target: float) -> Option:

@@ -57,7 +57,7 @@ class Advice:
     replication: Option
     """The same among whole copies, w = 1."""
     hindsight: Option | None
-    """If the check falls short: any smallest budget that meets the target in both halves."""
+    """If the check falls short: what meets the target in both halves, or comes closest."""
     shortest_deadline_s: float | None
     """That any allocation tried met with the wanted probability, in the first half."""
     isolated: tuple[float, float]

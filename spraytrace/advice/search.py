@@ -1,17 +1,17 @@
 """The smallest budget that passes a test, in few replays.
 
-More storage is not always better: it caps w at n/T, and a limited link may need small packets. So
-a coarse survey goes up through all budgets, and only its first successful step is bisected.
+At one w, more storage does not hurt. But a larger budget caps w at n/T, and may so do worse than a
+smaller one. Each w is therefore bisected on its own, below the best budget so far.
 """
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
 _COARSE = ("1", "1.5", "2", "3", "5", "7")
-_EVERY_W_UP_TO = 8
+_EVERY_W_UP_TO = 16
 
 
 class Allocation(NamedTuple):
@@ -19,7 +19,7 @@ class Allocation(NamedTuple):
     w: int
 
 
-Score = Callable[[Allocation], float]
+Test = Callable[[Allocation], bool]
 
 
 def budgets(nodes: int) -> list[Fraction]:
@@ -28,48 +28,49 @@ def budgets(nodes: int) -> list[Fraction]:
 
 
 def survey(nodes: int) -> Iterator[Allocation]:
-    """A coarse grid over all allocations."""
+    """A coarse grid over all allocations, for the deadlines that were not asked about."""
     for budget in _up_to(nodes, [*map(Fraction, _COARSE)]):
         most = math.floor(nodes / budget)
-        for w in sorted({most, *(2**power for power in range(most.bit_length()))}):
+        for w in sorted({most, *(w for w in (1, 2, 4, 16, 64) if w < most)}):
             yield Allocation(budget, w)
 
 
-def ws(nodes: int, budget: Fraction) -> list[int]:
-    """Every w up to 8, then 12, 16, 24, 32, 48 and so on, and the two largest."""
-    most = math.floor(nodes / budget)
-    sparse = (base << power for base in (2, 3) for power in range(most.bit_length()))
-    wanted = {*range(1, _EVERY_W_UP_TO + 1), *sparse, most - 1, most}
-    return sorted(w for w in wanted if 1 <= w <= most)
+def smallest(nodes: int, passes: Test) -> Allocation | None:
+    """Tries every w up to 16, then 20, 24, 32, 40, 48, 64 and so on, then those near the best."""
+    sparse = (base << power for base in (4, 5, 6) for power in range(nodes.bit_length()))
+    ws = {w for w in (*range(1, _EVERY_W_UP_TO + 1), *sparse, nodes) if w <= nodes}
+    ladder = budgets(nodes)
+    best = _lowest(nodes, passes, sorted(ws, reverse=True), None)
+    while best and best.budget > 1:
+        # The skipped w that matter are those that fill the network at the next budgets down.
+        lower = ladder[: ladder.index(best.budget)][-3:]
+        better = _lowest(nodes, passes, (math.floor(nodes / budget) for budget in lower), best)
+        if better == best:
+            break
+        best = better
+    return best
 
 
-def smallest(nodes: int, score: Score, target: float) -> Allocation | None:
-    """The least budget whose score reaches the target, with its best w; of equals, the smallest."""
-    passing = next((each.budget for each in survey(nodes) if score(each) >= target), None)
-    if passing is None:
+def smallest_replication(nodes: int, passes: Test) -> Allocation | None:
+    """The fewest whole copies that pass."""
+    copies = [Allocation(Fraction(count), 1) for count in range(1, nodes + 1)]
+    return _first(copies, passes)
+
+
+def _lowest(
+    nodes: int, passes: Test, ws: Iterable[int], best: Allocation | None
+) -> Allocation | None:
+    ladder = budgets(nodes)
+    for w in ws:
+        lower = (budget for budget in ladder if not best or budget < best.budget)
+        best = _first([Allocation(t, w) for t in lower if t * w <= nodes], passes) or best
+    return best
+
+
+def _first(ascending: list[Allocation], passes: Test) -> Allocation | None:
+    if not ascending or not passes(ascending[-1]):
         return None
-
-    def passes(budget: Fraction) -> bool:
-        return any(score(Allocation(budget, w)) >= target for w in reversed(ws(nodes, budget)))
-
-    ladder, coarse = budgets(nodes), sorted({each.budget for each in survey(nodes)})
-    # The survey skips some w, with which a lower step may pass after all.
-    step = coarse.index(passing)
-    while step and passes(coarse[step - 1]):
-        step -= 1
-    low = ladder.index(coarse[step - 1]) + 1 if step else 0
-    budget = ladder[bisect_left(ladder, True, low, ladder.index(coarse[step]), key=passes)]
-    return max((Allocation(budget, w) for w in ws(nodes, budget)), key=score)
-
-
-def smallest_replication(nodes: int, score: Score, target: float) -> Allocation | None:
-    """The fewest whole copies whose score reaches the target."""
-
-    def copies_only(allocation: Allocation) -> float:
-        whole = Allocation(Fraction(math.floor(allocation.budget)), 1)
-        return score(whole) if allocation.w == 1 else -math.inf
-
-    return smallest(nodes, copies_only, target)
+    return ascending[bisect_left(ascending, True, 0, len(ascending) - 1, key=passes)]
 
 
 def _up_to(nodes: int, decade: list[Fraction]) -> list[Fraction]:

@@ -112,13 +112,18 @@ def _check(advice: Advice) -> Iterator[str]:
         yield f"The check does not confirm it: {found}, short of the target but within chance."
     else:
         yield f"It fails its check: {found}."
-    if advice.hindsight:
+    if not (hindsight := advice.hindsight):
+        return
+    if hindsight.verdict == "holds":
         yield (
-            f"In hindsight, {_named(advice.hindsight)} meets the target in both halves, "
+            f"In hindsight, {_named(hindsight)} meets the target in both halves, "
             "but no data are left to check that."
         )
     else:
-        yield "No budget meets the target in both halves."
+        yield (
+            "No budget meets the target in both halves. The best attainable in the second is "
+            f"{percent(hindsight.check.probability)}, by {_named(hindsight)}."
+        )
         yield from _isolated(advice, advice.isolated[1], "second")
 
 

@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 
 from spraytrace.analysis.bootstrap import Floats
 from spraytrace.analysis.estimates import Sample
-from spraytrace.parallel import map_threads, thread_count
+from spraytrace.parallel import map_threads
 from spraytrace.protocol.links import link_model
 from spraytrace.protocol.network import Network, Records, build_network
 from spraytrace.protocol.plan import plan_replay
 from spraytrace.protocol.rule import make_rule
 from spraytrace.protocol.settings import LinkSettings, ReplaySettings
 from spraytrace.protocol.trials import make_trials
+from spraytrace.resources import thread_count
 from spraytrace.study.folder import Study
 
 OBJECTS = 400

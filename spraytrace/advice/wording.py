@@ -131,7 +131,7 @@ def _replication(advice: Advice) -> Iterator[str]:
     best, copies = advice.best, advice.replication
     if best == copies:
         yield "Coding does not help here: no w tried does better than plain replication."
-        if best.budget > advice.nodes / 2:
+        if best.budget * best.search.sprayed - 1 > (advice.nodes - 1) / 2:
             yield "With so many copies, most collectors recover from their own storage."
     elif copies.meets_target:
         yield (

@@ -12,10 +12,15 @@ from spraytrace.advice.result import ADVICE, Advice, advice_from
 from spraytrace.report import style
 from spraytrace.report.material import Material
 from spraytrace.report.parts import Card, Cards, Figure, Gallery, Section, Table
-from spraytrace.units import format_duration
+from spraytrace.units import DAY_S, HOUR_S, format_duration
 
 _LINES = {"Plain replication, w = 1": pl.col("w") == 1, "Best w": pl.lit(True)}
-_SHORTEST = 1 / 40  # Of the wanted deadline, or of the longest one shown if that is shorter.
+_SHORTEST = 1 / 40  # Of the wanted deadline. The figure shows none that is shorter.
+_TICKS_S = (
+    *(0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800),
+    *(HOUR_S * hours for hours in (1, 3, 6, 12, 24, 48)),
+    *(DAY_S * days for days in (4, 7, 14, 30, 60, 120, 240, 365)),
+)
 
 
 def section(material: Material) -> Section | None:
@@ -70,5 +75,10 @@ def _draw(advice: Advice, numbers: pl.DataFrame, axes: Axes) -> None:
     ticks = [t * 10**p for p in range(7) for t in (1, 2, 5) if t * 10**p <= advice.nodes]
     axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
     axes.yaxis.set_minor_locator(NullLocator())
-    style.label_log_durations(axes.xaxis)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2)
+    inside = [tick_s for tick_s in _TICKS_S if shortest_s <= tick_s <= longest_s]
+    ticks_s = inside[:: 1 + len(inside) // 7]
+    axes.set_xticks(ticks_s, [*map(format_duration, ticks_s)])
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0, columnspacing=0.8
+    )

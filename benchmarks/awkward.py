@@ -47,7 +47,9 @@ def _depot(logs: Path, noise_m: float) -> None:
 
 def _jumps(logs: Path) -> None:
     away = np.arange(101) % 2
-    _write(logs / "new_jumper.txt", 33.0 + 9 * away, -40.0 + 11 * away, 40_000 + 60 * np.arange(101))
+    _write(
+        logs / "new_jumper.txt", 33.0 + 9 * away, -40.0 + 11 * away, 40_000 + 60 * np.arange(101)
+    )
 
 
 def _stray(logs: Path) -> None:

@@ -10,5 +10,7 @@ def run(bench: Bench) -> None:
     row("`demo`, compiling the kernels", *first.cells)
     for name in ("demo", "paper-theory", "paper-waypoint"):
         row(f"`{name}`", *spraytrace(f"run {name} -o {{}}", bench.folder / name).cells)
-    cost = spraytrace("run paper-cabs --source {} -o {}", bench.archive, bench.folder / "paper-cabs")
+    cost = spraytrace(
+        "run paper-cabs --source {} -o {}", bench.archive, bench.folder / "paper-cabs"
+    )
     row("`paper-cabs`, from the archive", *cost.cells)

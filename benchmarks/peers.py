@@ -43,7 +43,11 @@ def run(bench: Bench) -> None:
 
     busiest = api.query(study, f"SELECT node FROM nodes ORDER BY fixes DESC, node LIMIT {CABS}")
     api.ingest_trace(
-        bench.logs, study := bench.folder / "hours", nodes=busiest["node"], since="2008-05-17T20:00", days=HOURS / 24
+        bench.logs,
+        study := bench.folder / "hours",
+        nodes=busiest["node"].to_list(),
+        since="2008-05-17T20:00",
+        days=HOURS / 24,
     )
     api.derive_contacts(study, RANGE_M)
     api.replay(study, budget=COPIES, w=1, trials=TRIALS, seed=1)
@@ -86,16 +90,17 @@ def sampled_contacts(fixes: pl.DataFrame) -> int:
 
 def _prepare_pons(study: Path, folder: Path) -> Callable[[], int]:
     """All trials as messages of one run, which is the quickest way to use it."""
+    import networkx
     import pons
-    from pons.net.plans.core import CoreContactPlan
 
     logging.disable(logging.INFO)
-    api.export_contacts(study, folder / "plan.csv", to="pons")
-    plan = CoreContactPlan.from_csv_file(str(folder / "plan.csv"), parse_header=True)
+    plan, _ = api.export_contacts(study, folder / "plan.ccp", to="pons")
     names = api.query(study, "SELECT node FROM nodes ORDER BY node")["node"].to_list()
-    network = pons.NetworkSettings("plan", range=0, contactplan=plan)
-    router = pons.routing.SprayAndWaitRouter(copies=COPIES, binary=True)
-    nodes = pons.generate_nodes(len(names), net=[network], router=router)
+    nodes = pons.generate_nodes_from_graph(
+        networkx.empty_graph(len(names)),
+        router=pons.routing.SprayAndWaitRouter(copies=COPIES, binary=True),
+        contactplan=pons.CoreContactPlan.from_file(plan),
+    )
     quiet = {"movement_logger": False, "peers_logger": False}
     simulation: Any = pons.NetSim(HOURS * 3600, nodes, config=quiet)
     pairs = api.query(study, "SELECT source, collector FROM trials").rows()
@@ -105,6 +110,7 @@ def _prepare_pons(study: Path, folder: Path) -> Callable[[], int]:
         for number, (source, collector) in enumerate(pairs):
             ends = names.index(source), names.index(collector)
             message = pons.Message(f"M{number}", *ends, size=1, created=0, ttl=HOURS * 3600)
+            simulation.routing_stats["created"] += 1
             nodes[ends[0]].router.add(message)
         with redirect_stdout(io.StringIO()):
             simulation.run()

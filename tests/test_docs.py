@@ -23,7 +23,9 @@ def blocks(language, pages=PAGES):
 
 def commands(page):
     lines = "".join(blocks("sh", [page])).replace("\\\n", "").splitlines()
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("spraytrace ")]
+    return [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("spraytrace ")
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +53,9 @@ def test_commands(folder, page):
 
 @pytest.mark.parametrize("code", blocks("python"), ids=lambda code: code[:40])
 def test_python(folder, code):
-    result = subprocess.run([sys.executable, "-c", code], cwd=folder, capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", code], cwd=folder, capture_output=True, text=True
+    )
     assert result.returncode == 0, result.stderr
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import spraytrace
-from spraytrace.cli.options import Output, Seed, flag, option
+from spraytrace.cli.options import MemoryLimit, Output, Seed, flag, option
 from spraytrace.cli.terminal import say_facts
 from spraytrace.units import counted, format_duration, format_instant, listed
 
@@ -40,6 +40,7 @@ def ingest(
     ] = None,
     outside_devices: Annotated[bool, flag("--outside-devices", _OUTSIDE_HELP)] = False,
     strict: Annotated[bool, flag("--strict", "Make the first faulty row an error.")] = False,
+    memory_limit: MemoryLimit = None,
 ) -> None:
     """Read GPS logs, or ready contacts, into a study."""
     trace = spraytrace.ingest_trace(
@@ -60,6 +61,7 @@ def ingest(
         encoding=encoding,
         outside_devices=outside_devices,
         strict=strict,
+        memory_limit=memory_limit,
     )
     say_facts(trace_facts(trace))
 

@@ -137,5 +137,5 @@ def _for_spreadsheets(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelatio
 
 def _is_complete(text: str) -> bool:
     """Whether the last token, leaving aside comments and strings, is a semicolon."""
-    tokens = duckdb.tokenize(text)
+    tokens = [token for token in duckdb.tokenize(text) if token[1] != duckdb.token_type.comment]
     return bool(tokens) and text.encode()[tokens[-1][0] :].startswith(b";")

@@ -3,48 +3,60 @@
 -- The grid lies in a plane through the Earth's centre. Projecting onto a plane never lengthens a
 -- distance, so no pair is missed anywhere on the globe. Here space is measured in 1/256 of a cell,
 -- and time in buckets from the start of the partition.
-WITH projected AS NOT MATERIALIZED (
+WITH projected AS (
     SELECT
-        rowid::INTEGER AS motion,
-        greatest(t_start, $since) - t_start AS skipped_s,
-        least(t_end, $until) - greatest(t_start, $since) AS inside_s,
-        (greatest(t_start, $since) - $since) / $bucket_s AS t0,
-        (least(t_end, $until) - $since) / $bucket_s AS t1,
-        vx * $east_x + vy * $east_y AS v_east,
-        vx * $north_x + vy * $north_y + vz * $north_z AS v_north,
-        x * $east_x + y * $east_y + v_east * skipped_s AS east,
-        x * $north_x + y * $north_y + z * $north_z + v_north * skipped_s AS north,
-        v_east * inside_s AS eastward,
-        v_north * inside_s AS northward,
-        greatest(abs(eastward), abs(northward)) / 768 AS cuts_wanted
+        motion, t_start, t_end,
+        (t_start - $since) / $bucket_s AS born,
+        (t_end - $since) / $bucket_s AS ends,
+        x * $east_x + y * $east_y AS east,
+        x * $north_x + y * $north_y + z * $north_z AS north,
+        (vx * $east_x + vy * $east_y) * $bucket_s AS v_east,
+        (vx * $north_x + vy * $north_y + vz * $north_z) * $bucket_s AS v_north
     FROM motions
 ),
 
--- A long leg is cut into slices of a few cells, so that its cost grows with its length and not with
--- the area of its bounding box.
-slices AS (
-    SELECT motion, t0, t1, east, north, eastward, northward FROM projected WHERE cuts_wanted <= 1
-    UNION ALL
+-- A motion is cut at each bucket. A fast one is cut several times a bucket, so that its cost grows
+-- with its length and not with the area of its bounding box.
+paced AS (
     SELECT
-        motion, t0 + (t1 - t0) * cut / cuts, t0 + (t1 - t0) * (cut + 1) / cuts,
-        east + eastward * cut / cuts, north + northward * cut / cuts,
-        eastward / cuts, northward / cuts
-    FROM (
-        SELECT *, ceil(cuts_wanted) AS cuts, unnest(range(ceil(cuts_wanted)::BIGINT)) AS cut
-        FROM projected
-        WHERE cuts_wanted > 1
-    )
+        *,
+        greatest(born, 0) AS enters,
+        least(ends, ($until - $since) / $bucket_s) AS leaves,
+        floor((abs(v_east) + abs(v_north)) / 1024) + 1 AS cuts
+    FROM projected
+),
+ticks AS (
+    SELECT *, unnest(range(floor(enters * cuts)::BIGINT, floor(leaves * cuts)::BIGINT + 1)) AS tick
+    FROM paced
+),
+slices AS (
+    SELECT
+        *,
+        floor(tick / cuts) AS bucket,
+        greatest(enters, tick / cuts) AS t0,
+        least(leaves, (tick + 1) / cuts) AS t1
+    FROM ticks
 ),
 
 -- Each box is padded by half the range, so the boxes of a pair in range overlap.
+centred AS (
+    SELECT
+        motion, t_start, t_end, bucket,
+        bucket <= enters OR v_east != 0 OR v_north != 0 AS fresh,
+        east + v_east * ((t0 + t1) / 2 - born) AS middle_east,
+        north + v_north * ((t0 + t1) / 2 - born) AS middle_north,
+        abs(v_east) * ((t1 - t0) / 2) + $pad AS half_width,
+        abs(v_north) * ((t1 - t0) / 2) + $pad AS half_height
+    FROM slices
+),
 boxes AS (
     SELECT
-        motion, t0::FLOAT AS t0, t1::FLOAT AS t1,
-        (east + least(eastward, 0) - $pad)::INTEGER AS west_edge,
-        (east + greatest(eastward, 0) + $pad)::INTEGER AS east_edge,
-        (north + least(northward, 0) - $pad)::INTEGER AS south_edge,
-        (north + greatest(northward, 0) + $pad)::INTEGER AS north_edge
-    FROM slices
+        motion, t_start, t_end, bucket, fresh,
+        (middle_east - half_width)::INTEGER AS west_edge,
+        (middle_east + half_width)::INTEGER AS east_edge,
+        (middle_north - half_height)::INTEGER AS south_edge,
+        (middle_north + half_height)::INTEGER AS north_edge
+    FROM centred
 ),
 box_columns AS (
     SELECT *, unnest(range(west_edge >> 8, (east_edge >> 8) + 1)) AS cell_x FROM boxes
@@ -54,30 +66,24 @@ box_cells AS (
 ),
 cells AS MATERIALIZED (
     SELECT
-        hash(cell_x, cell_y) AS cell,
-        motion, t0, t1, west_edge, east_edge, south_edge, north_edge,
+        hash(bucket, cell_x, cell_y) AS cell,
+        motion, t_start, t_end, west_edge, east_edge, south_edge, north_edge, fresh,
         cell_x = west_edge >> 8 AS westmost,
         cell_y = south_edge >> 8 AS southmost
     FROM box_cells
-),
-
--- Of two slices that overlap in time, one begins during the other. So each is filed under the
--- bucket in which it begins, and looks through all the buckets that it spans.
-filed AS (
-    SELECT *, xor(cell, floor(t0)::UBIGINT) AS place FROM cells
-),
-looking AS (
-    SELECT *, xor(cell, unnest(range(floor(t0)::BIGINT, floor(t1)::BIGINT + 1))::UBIGINT) AS place
-    FROM cells
 )
 
--- Two boxes may share several cells. Only the south-western one of those reports the pair.
+-- Motions are numbered in order of time. Two boxes may share several cells, and only the
+-- south-western one reports them; two parked nodes are reported only when one has just arrived.
+-- "(NOT p) <= q" is "p OR q", written as a comparison because that makes the join twice as fast.
 SELECT a.motion AS a_motion, b.motion AS b_motion
-FROM looking AS a
-JOIN filed AS b
-    ON a.place = b.place
-    AND a.t0 <= b.t0 AND b.t0 <= a.t1
-    AND a.west_edge <= b.east_edge AND b.west_edge <= a.east_edge
-    AND a.south_edge <= b.north_edge AND b.south_edge <= a.north_edge
-WHERE (a.westmost OR b.westmost) AND (a.southmost OR b.southmost)
-    AND (a.t0 < b.t0 OR a.motion < b.motion)
+FROM cells AS a
+JOIN cells AS b
+    ON a.cell = b.cell
+    AND a.motion < b.motion
+    AND a.west_edge <= b.east_edge AND a.east_edge >= b.west_edge
+    AND a.south_edge <= b.north_edge AND a.north_edge >= b.south_edge
+    AND a.t_end > b.t_start
+    AND (NOT a.westmost) <= b.westmost
+    AND (NOT a.southmost) <= b.southmost
+    AND (NOT a.fresh) <= b.fresh

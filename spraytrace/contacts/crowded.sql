@@ -28,9 +28,11 @@ stays AS (
     FROM joined
 )
 SELECT
+    (row_number() OVER (ORDER BY min(t_start)))::INTEGER AS motion,
     node_id, min(t_start) AS t_start, max(t_end) AS t_end,
     first(x) AS x, first(y) AS y, first(z) AS z, first(vx) AS vx, first(vy) AS vy, first(vz) AS vz,
     arg_min(follows, stays.t_start) AS follows,
     arg_max(continues, stays.t_start) AS continues
 FROM stays
 GROUP BY node_id, stay
+ORDER BY motion

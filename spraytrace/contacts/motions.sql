@@ -1,6 +1,7 @@
 -- Step 1. The segments that overlap the partition, as a position and a velocity.
-CREATE TABLE motions AS
+CREATE OR REPLACE TABLE motions AS
 SELECT
+    (row_number() OVER ())::INTEGER AS motion,  -- Segments are stored in order of time.
     node_id, t_start, t_end, x, y, z,
     (x_end - x) / (t_end - t_start) AS vx,
     (y_end - y) / (t_end - t_start) AS vy,

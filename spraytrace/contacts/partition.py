@@ -3,7 +3,7 @@
 import errno
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,9 @@ from spraytrace.units import TOUCH_S
 
 CROWDED = 8.0
 """From this many neighbours for each motion, ``crowded.sql`` saves more than it costs."""
+
+# The queries join in the best order as written, and DuckDB cannot foresee what unnest yields.
+_NOT_WANTED = "join_order, build_side_probe_side, join_filter_pushdown, compressed_materialization"
 
 
 @dataclass(frozen=True)
@@ -47,40 +50,42 @@ class Partition:
         return all(is_whole(part_path(f, table, self.index)) for f in folders for table in tables)
 
 
-def store_partition(partition: Partition) -> None:
-    """Writes, for each range, the contacts that lie inside and those that reach an edge."""
-    workspace = partition.workspace
+def store_partitions(partitions: Sequence[Partition]) -> int:
+    """Writes, for each range, the contacts that lie inside and those that reach an edge.
+
+    Partitions take turns in one engine, because a new one has to fault in all its memory again.
+    """
+    workspace = partitions[0].workspace
     require_visible(workspace.spill)
-    contacts = solve_partition(partition)
-    at_edge = (pl.col("t_start") <= partition.since_s + 2 * TOUCH_S) | (
-        pl.col("t_end") >= partition.until_s - 2 * TOUCH_S
-    )
-    for range_m, folder in workspace.folders.items():
-        for table, wanted in (("contacts", ~at_edge), ("edges", at_edge)):
-            rows = contacts.filter(wanted, range_m=range_m)
-            write_table(part_path(folder, table, partition.index), "contacts", rows)
+    with _engine(workspace) as engine:
+        engine.execute(_sql("planar" if workspace.axes == PLANAR else "geographic"))
+        for partition in partitions:
+            contacts = _solve(engine, partition)
+            early = pl.col("t_start") <= partition.since_s + 2 * TOUCH_S
+            at_edge = early | (pl.col("t_end") >= partition.until_s - 2 * TOUCH_S)
+            for range_m, folder in workspace.folders.items():
+                for table, wanted in (("contacts", ~at_edge), ("edges", at_edge)):
+                    rows = contacts.filter(wanted, range_m=range_m)
+                    write_table(part_path(folder, table, partition.index), "contacts", rows)
+    return len(partitions)
 
 
-def solve_partition(partition: Partition) -> pl.DataFrame:
+def _solve(engine: duckdb.DuckDBPyConnection, partition: Partition) -> pl.DataFrame:
     """Contacts at every range, cut off at the partition's two ends."""
     workspace, span = partition.workspace, {"since": partition.since_s, "until": partition.until_s}
-    ranges_m, planar = list(workspace.folders), workspace.axes == PLANAR
-    with _engine(workspace) as engine:
-        engine.execute(_sql("planar" if planar else "geographic"))
-        engine.execute(_sql("motions"), {"segments": partition.segments, **span})
-        survey = Survey(*engine.execute(_sql("survey"), span).fetchall()[0])
-        grid = fit_grid(survey, max(ranges_m), planar=planar)
-        square = {"bucket_s": survey.mean_duration_s, "range": max(ranges_m)}
-        if engine.execute(_sql("crowding"), square).fetchall()[0][0] >= CROWDED:
-            engine.execute(_sql("crowded"))
-        # The queries join in the best order as written; DuckDB cannot foresee what unnest yields.
-        engine.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
-        query = (
-            f"WITH candidates AS ({_sql('candidates')}), pieces AS ({_sql('pieces')}) "
-            f"FROM ({_sql('islands')})"
-        )
-        parameters = {**span, **grid, "ranges": ranges_m, "touch_s": TOUCH_S}
-        return _with_axes(engine.sql(query, params=parameters), workspace)
+    ranges_m = list(workspace.folders)
+    engine.execute(_sql("motions"), {"segments": partition.segments, **span})
+    survey = Survey(*engine.execute(_sql("survey"), span).fetchall()[0])
+    grid = fit_grid(survey, max(ranges_m), planar=workspace.axes == PLANAR)
+    square = {"bucket_s": survey.mean_duration_s, "range": max(ranges_m)}
+    if engine.execute(_sql("crowding"), square).fetchall()[0][0] >= CROWDED:
+        engine.execute(_sql("crowded"))
+    query = (
+        f"WITH candidates AS ({_sql('candidates')}), pieces AS ({_sql('pieces')}) "
+        f"FROM ({_sql('islands')})"
+    )
+    parameters = {**span, **grid, "ranges": ranges_m, "touch_s": TOUCH_S}
+    return _with_axes(engine.sql(query, params=parameters), workspace)
 
 
 def stitch(workspace: Workspace, edges: pl.DataFrame) -> pl.DataFrame:
@@ -104,6 +109,8 @@ def _engine(workspace: Workspace) -> Iterator[duckdb.DuckDBPyConnection]:
         open_engine(threads=1, spill=Path(spill)) as engine,
     ):
         engine.execute(f"SET memory_limit = '{workspace.memory_bytes}B'")
+        engine.execute(f"SET disabled_optimizers = '{_NOT_WANTED}'")
+        engine.execute("SET enable_external_file_cache = false")
         try:
             yield engine
         except duckdb.OutOfMemoryException:

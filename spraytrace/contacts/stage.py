@@ -1,5 +1,6 @@
 """The contacts stage."""
 
+import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 
@@ -7,7 +8,7 @@ import polars as pl
 from pydantic import Field
 
 from spraytrace import progress, resources
-from spraytrace.contacts.partition import Workspace, stitch, store_partition
+from spraytrace.contacts.partition import Workspace, stitch, store_partitions
 from spraytrace.contacts.planning import plan_partitions
 from spraytrace.contacts.totals import totals_of
 from spraytrace.errors import SpraytraceError, warn
@@ -20,6 +21,7 @@ from spraytrace.study.manifest import Recipe
 from spraytrace.units import format_exact, listed
 
 _REVISION = 1
+_PARTITIONS_PER_TASK = 6
 _BYTES_OTHERWISE, _LEAST_BYTES_PER_THREAD = 4 * 10**8, 3 * 10**8
 
 
@@ -118,8 +120,13 @@ def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
     description += progress.resumed(done, len(partitions))
     with progress.task(description, len(partitions)) as advance:
         advance(done)
-        for _ in run_tasks(store_partition, waiting, threads):
-            advance(1)
+        tasks = min(
+            len(waiting), threads * math.ceil(len(waiting) / threads / _PARTITIONS_PER_TASK)
+        )
+        for count in run_tasks(
+            store_partitions, [waiting[i::tasks] for i in range(tasks)], threads
+        ):
+            advance(count)
         for draft in drafts.values():
             parts = range(len(partitions))
             for part in parts:

@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from spraytrace import resources
 from spraytrace.errors import SpraytraceError
 from spraytrace.ingest.frames import Table, as_frame, hash_frame
 from spraytrace.ingest.ledger import Ledger
@@ -46,6 +47,7 @@ def ingest_trace(
     encoding: str | None = None,
     outside_devices: bool = False,
     strict: bool = False,
+    memory_limit: str | float | None = None,
 ) -> Trace:
     """Reads logs into a study, which is made if need be.
 
@@ -67,11 +69,12 @@ def ingest_trace(
         encoding: Of text files that have no byte-order mark.
         outside_devices: Keep the devices of a Haggle trace that never observe.
         strict: Make the first faulty row an error, rather than set it aside.
+        memory_limit: Such as ``"4GB"``.
     """
-    values = {**locals(), "from": since, "since": None, "source": None, "study": None}
-    settings = IngestSettings.parse(values)
+    values = locals() | dict.fromkeys(("since", "source", "study", "memory_limit"))
+    settings = IngestSettings.parse(values | {"from": since})
     given = as_frame(source)
-    with edit_study(study, create=True) as editor:
+    with resources.using(memory_limit), edit_study(study, create=True) as editor:
         run_ingest(editor, as_paths(source) if given is None else given, settings)
     return editor.study.trace
 

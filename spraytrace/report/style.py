@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from spraytrace.units import DAY_S, HOUR_S, unit_for
+from spraytrace.units import DAY_S, HOUR_S, format_duration, unit_for
 
 INK, GREY, FAINT, ACCENT = "#1c2430", "#6b7480", "#e6e9ed", "#d1451b"
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -93,7 +93,7 @@ def label_log_durations(axis: Axis) -> None:
     low, high = axis.get_view_interval()
     ticks = {label: s for label, s in _ROUND_DURATIONS.items() if low <= s <= high}
     if len(ticks) < 2:
-        ticks = {f"{s:.3g} s": s for s in np.geomspace(low, high, 3)}
+        ticks = {format_duration(s): s for s in np.geomspace(low, high, 3)}
     axis.set_major_locator(FixedLocator(list(ticks.values())))
     axis.set_ticklabels(list(ticks))
     axis.set_minor_locator(NullLocator())

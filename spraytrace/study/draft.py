@@ -1,5 +1,6 @@
 """A stage while it is being written, out of sight of readers."""
 
+import re
 import uuid
 from collections import defaultdict
 from pathlib import Path
@@ -16,6 +17,7 @@ from spraytrace.study.schemas import conform
 _ROW_GROUP = 65_536
 # Nearly every value of these is distinct, so a dictionary would only cost time.
 _PLAIN_COLUMNS = {"t", "t_start", "t_end", "delay", "line"}
+_POSITION = re.compile(r"(lat|lon|x|y)(_|$)")  # Every row group spans the city.
 _UNFINISHED = ".unfinished"
 
 
@@ -34,6 +36,7 @@ def write_table(path: Path, table: str, rows: pa.Table | pl.DataFrame) -> None:
             file,
             row_group_size=_ROW_GROUP,
             compression="snappy",
+            write_statistics=[name for name in arrow.schema.names if not _POSITION.match(name)],
             use_dictionary=[name for name in arrow.schema.names if name not in plain],
         )
     unfinished.replace(path)

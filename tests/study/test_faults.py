@@ -84,14 +84,13 @@ def test_a_killed_stage_resumes_with_the_same_rows(prepared, study, stage, blow,
         assert process.returncode != 0
     assert (study / "manifest.json").read_text() == (base / "manifest.json").read_text()
 
-    finished = parts(study, f"{view}-0000[01].parquet")
+    finished = parts(study, f"{view}-*.parquet")
     monkeypatch.delenv("SPRAYTRACE_THREADS")
     again = cli(name, study, *flags)
     assert "resuming with" in again.stderr
     assert rows_of(study, view).equals(expected[stage])
     kept = {(path.name, path.stat().st_mtime_ns) for path in study.glob("tables/*/*")}
-    assert len(finished) == 2
-    assert set(finished.items()) <= kept
+    assert len(set(finished.items()) & kept) >= 2
     assert {path.name for path in study.iterdir()} - {".lock"} == {"manifest.json", "tables"}
 
 

@@ -107,7 +107,7 @@ def test_a_write_that_fails_leaves_the_study_whole(prepared, study, stage):
     name, *flags = STAGES[stage][0] if stage in STAGES else ["simulate", "waypoint", "-o"]
     arguments = [name, study, *flags] if stage in STAGES else [name, *flags, study]
     result = cli(
-        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000,) * 2)
+        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4_000,) * 2)
     )
     refused(result, "Cannot write the study", "File too large")
     assert snapshot(study) == before

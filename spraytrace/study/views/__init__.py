@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 import duckdb
 import polars as pl
@@ -40,7 +41,18 @@ def query(study: PathLike, sql: str) -> pl.DataFrame:
 def run_query(study: Study, engine: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
     try:
         result = engine.sql(sql)
-        return pl.DataFrame() if result is None else pl.DataFrame(result.pl())
+        if result is None:
+            return pl.DataFrame()
+        frame = pl.DataFrame(result.pl())
+        # A sum of integers is a HUGEINT, which would arrive as a decimal.
+        sums = [
+            name
+            for name, kind in zip(frame.columns, result.types, strict=True)
+            if str(kind) == "HUGEINT"
+        ]
+        with suppress(pl.exceptions.InvalidOperationError):
+            return frame.cast(dict.fromkeys(sums, pl.Int64))
+        return frame
     except duckdb.Error as error:
         raise explain_failure(study, error) from None
 

@@ -16,6 +16,12 @@ def task(description: str, total: float | None = None) -> AbstractContextManager
     return display(description, total) if display else nullcontext(lambda amount: None)
 
 
+def note(text: str) -> None:
+    """Says something once, as a task with nothing to do."""
+    with task(text, 0):
+        pass
+
+
 def resumed(done: int, total: int) -> str:
     """What to add to the description of a task of which an earlier run finished some parts."""
     return f", resuming with {done} of {total} parts done" if done else ""

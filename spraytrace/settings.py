@@ -97,6 +97,9 @@ def explain(problem: Mapping[str, Any]) -> str:
     """One of Pydantic's errors as a sentence."""
     if problem["type"] == "value_error":
         return str(problem["ctx"]["error"])
+    if problem["type"] in ("int_parsing", "int_from_float", "float_parsing"):
+        kind = "number" if problem["type"] == "float_parsing" else "whole number"
+        return f"{problem['input']!r} is not a {kind}. Write no unit, and a list like 1,2,3."
     if problem["type"] == "missing":
         return "A value is required."
     return f"{problem['msg'].replace('Input should', 'It must')}, not {problem['input']!r}."

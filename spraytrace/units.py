@@ -40,7 +40,11 @@ def parse_duration(value: object) -> float:
 
 
 def parse_fraction(value: object) -> Fraction:
-    """The exact value of ``7/3`` or ``1.4``. A float counts as the decimal that it prints as."""
+    """The exact value of ``7/3`` or ``1.4``. The float ``7 / 3`` counts as 7/3 too."""
+    if isinstance(value, float) and math.isfinite(value):
+        simple = Fraction(value).limit_denominator(10**6)
+        if float(simple) == value:
+            return simple
     text = str(value).replace(" ", "").lower()
     if not re.fullmatch(rf"{_DECIMAL}|[+-]?\d+/0*[1-9]\d*", text):
         raise SpraytraceError(f"{value!r} is not a number. Write it like 5, 1.4 or 7/3.")

@@ -22,6 +22,7 @@ from spraytrace import SpraytraceError, units
         (units.parse_rate, "1/10min", 1 / 600),
         (units.parse_fraction, "7/3", Fraction(7, 3)),
         (units.parse_fraction, 1.4, Fraction(7, 5)),
+        (units.parse_fraction, 4 / 3, Fraction(4, 3)),
         (units.parse_size, "1.5MB", 1.5e6),
         (units.parse_size, "4GiB", 2**32),
         (units.parse_bitrate, "250kbps", 250e3),

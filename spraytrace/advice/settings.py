@@ -3,13 +3,18 @@
 import math
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from spraytrace.protocol.settings import LinkSettings
-from spraytrace.settings import Positive, Seconds, Whole
-from spraytrace.units import DAY_S
+from spraytrace.settings import Positive, Seconds, Whole, checked
+from spraytrace.units import DAY_S, parse_fraction
 
 _HIGHEST_PROBABILITY = 0.9999
+
+
+def _share(value: object) -> float:
+    text = str(value).strip()
+    return float(parse_fraction(text.removesuffix("%")) / (100 if text.endswith("%") else 1))
 
 
 def _can_be_shown(probability: float) -> float:
@@ -23,7 +28,9 @@ def _can_be_shown(probability: float) -> float:
 
 class AdviceSettings(LinkSettings):
     deadline_s: Seconds = Field(DAY_S, gt=0, alias="deadline")
-    probability: Annotated[float, AfterValidator(_can_be_shown)] = 0.99
+    probability: Annotated[
+        float, BeforeValidator(checked(_share)), AfterValidator(_can_be_shown)
+    ] = 0.99
     from_creation: bool = False
     range_m: Positive | None = Field(None, alias="range")
     """None stands for the study's shortest."""

@@ -23,7 +23,7 @@ def advise(
     study: PathLike,
     *,
     deadline: Duration = "24h",
-    probability: float = 0.99,
+    probability: float | str = 0.99,
     from_creation: bool = False,
     range_m: str | float | None = None,
     link: str = "ideal",

@@ -140,7 +140,7 @@ def _replication(advice: Advice) -> Iterator[str]:
             f"{best.search.transmissions:,.1f}."
         )
     else:
-        yield "Plain replication cannot meet the target."
+        yield f"Plain replication cannot meet the target{'' if best.meets_target else ' either'}."
         yield f"It reaches {percent(copies.search.probability)} at most."
 
 

@@ -17,7 +17,7 @@ class Ranking:
     best_w: int | None
     """None if no w reaches the quantile."""
     confidence: float
-    """The share of resamples in which no other w is better."""
+    """The share of resamples in which it is the best. A tie is shared."""
     cuts: dict[int, Interval]
     """Each other w against the smallest. The intervals hold for all of them at once."""
 
@@ -66,8 +66,10 @@ def rank(sweep: Sweep, statistic: str) -> Ranking:
     estimates = {outcome.w: outcome.estimates[statistic] for outcome in sweep.outcomes}
     (_, first), *others = estimates.items()
     best_w = min(estimates, key=lambda w: estimates[w].value)
-    least = np.min([estimate.draws for estimate in estimates.values()], axis=0)
-    confidence = float(np.mean((estimates[best_w].draws == least) & np.isfinite(least)))
+    draws = np.array([estimate.draws for estimate in estimates.values()])
+    least = draws.min(axis=0)
+    wins = (estimates[best_w].draws == least) & np.isfinite(least)
+    confidence = float(np.mean(wins / (draws == least).sum(axis=0)))
     tail = _simultaneous_tail([cut_of(first.draws, other.draws) for _, other in others])
     cuts = {w: cut(first, other, sweep.horizon_s, tail) for w, other in others}
     return Ranking(best_w if math.isfinite(estimates[best_w].value) else None, confidence, cuts)

@@ -24,7 +24,7 @@ from spraytrace.cli.terminal import say, say_table
 def advise(
     study: Study,
     deadline: Annotated[str, option("D", "The longest recovery delay that will do.")] = "24h",
-    probability: Annotated[float, option("P", "How often the deadline must be met.")] = 0.99,
+    probability: Annotated[str, option("P", "How often the deadline must be met.")] = "0.99",
     from_creation: Annotated[
         bool, flag("--from-creation", "Start recovery at creation, not after spraying.")
     ] = False,

@@ -19,7 +19,7 @@ from spraytrace.cli.options import (
     option,
 )
 from spraytrace.cli.terminal import say, say_table
-from spraytrace.units import format_duration, format_exact, format_interval
+from spraytrace.units import counted, format_delay, format_duration, format_exact, format_interval
 
 
 def replay(
@@ -57,14 +57,17 @@ def replay(
     for (range_, total, *span), rows in settings.items():
         where = "" if range_ is None else f", {format_exact(range_)} m"
         when = " to ".join(map(format_duration, dict.fromkeys(span)))
-        say(f"T = {total:g}{where}, start at {when}, {rows['trials'][0]:,} trials")
+        what = protocol if protocol in ("direct", "epidemic") else f"{protocol}, T = {total:g}"
+        say(f"{what}{where}, start at {when}, {counted(rows['trials'][0], 'trial')}")
         header = ("w", "Mean", "Median", "d(0.99)", "Censored", "Transmissions")
         say_table(header, map(_cells, rows.iter_rows(named=True)))
+        if rows["censored"].sum():
+            say(
+                f"* Restricted to {format_delay(rows['horizon'][0])}, as some trials never recover."
+            )
         say()
     covered = "worlds" if worlds else "cohorts and pairs" if cohorts > 1 else "pairs only"
     say(f"In brackets: 95% intervals for the choice of {covered}.")
-    if estimates["censored"].sum():
-        say("A mean marked * is restricted to the horizon shown, as some trials never recover.")
 
 
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:
@@ -73,5 +76,5 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         for name in ("mean", "d50", "d99")
     )
     if row["censored"]:
-        mean += f" *{format_duration(row['horizon'])}"
+        mean += "*"
     return str(row["w"]), mean, median, tail, f"{row['censored']:,}", f"{row['transmissions']:.1f}"

@@ -25,6 +25,11 @@ class SqlSession:
     def __init__(self, study: Path, format: str | None, output: Path | None) -> None:
         if output and not format:
             suffix = output.suffix.lower().lstrip(".")
+            if suffix not in (*_COPY_OPTIONS, "", "txt"):
+                raise SpraytraceError(
+                    f"-o: cannot write .{suffix} files. End the name in .csv, .json or .parquet, "
+                    "or give --format."
+                )
             format = suffix if suffix in _COPY_OPTIONS else "csv"
         self._study, self._format, self._output = Study.open(study), format or "table", output
         self._engine = connect(study)

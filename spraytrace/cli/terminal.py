@@ -59,7 +59,7 @@ def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 
 def show_progress(description: str, total: float | None) -> Iterator[Advance]:
     """A bar on a terminal. In a log, a line at the start and a reminder now and then."""
     started = time.monotonic()
-    if not sys.stderr.isatty():
+    if total == 0 or not sys.stderr.isatty():
         note(description)
         done, reminded = 0.0, started
 
@@ -88,6 +88,6 @@ def show_progress(description: str, total: float | None) -> Iterator[Advance]:
         task = bar.add_task(plain(description), total=total)
         yield lambda amount: bar.advance(task, amount)
     seconds = time.monotonic() - started
-    if seconds > _QUICK_S or description.startswith("Keeping"):
-        took = f" ({seconds:.1f} s)" if seconds > _QUICK_S else ""
+    if seconds > _QUICK_S:
+        took = f" ({seconds:.1f} s)"
         console.print(plain(description) + took, style="dim", markup=False, highlight=False)

@@ -98,7 +98,7 @@ def symmetric_optimum(nodes: int, budget: str, question: Question) -> Answer:
     needed = math.ceil(m / total)
     answer.add(
         "Best symmetric",
-        f"m = {m:,} of {nodes:,} nodes store {total / m} each; any {needed:,} recover",
+        f"m = {m:,} of {nodes:,} nodes store {total / m} each; recovery takes {needed:,}",
         m=m,
         allocation=[float(total / m)] * m + [0.0] * (nodes - m),
         share=total / m,
@@ -220,6 +220,7 @@ def _add_delay(answer: Answer, delay: theory.Delay, question: Question, exact: b
             access_probability=float(p),
         )
     if delay.recovers:
+        answer.add("Contact rate", f"λ = {question.rate:.6g}/s")
         fraction = _brief(delay.exact_mean if exact else None)
         text = _seconds(delay.mean) + (f" = ({fraction})/λ" if fraction else "")
         answer.add(

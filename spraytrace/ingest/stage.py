@@ -1,7 +1,7 @@
 """The ingest stage."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
@@ -23,7 +23,7 @@ from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import TRACE, PathLike
 from spraytrace.study.manifest import Recipe
 from spraytrace.study.trace import Trace, trace_to_facts
-from spraytrace.units import Duration
+from spraytrace.units import Duration, format_duration, format_exact, listed
 
 _REVISION = 1
 
@@ -128,6 +128,7 @@ def store_trace(raw: RawTrace, settings: IngestSettings, ledger: Ledger, draft: 
     store = store_ready_contacts if raw.link_events or raw.intervals else store_tracks
     stored = store(raw, settings, ledger, draft)
     draft.write("rejects", ledger.rejects)
+    ledger.assumptions.update(_cautions(draft, stored))
     trace = Trace(
         format=raw.format,
         synthetic=raw.synthetic,
@@ -139,3 +140,21 @@ def store_trace(raw: RawTrace, settings: IngestSettings, ledger: Ledger, draft: 
         **stored,
     )
     draft.facts = trace_to_facts(trace)
+
+
+def _cautions(draft: Draft, stored: Mapping[str, Any]) -> Iterator[str]:
+    """What follows from the rules, and yet would surprise a user who went on to replay."""
+    if idle := draft.scan("nodes").filter(active_seconds=0).collect()["node"].to_list():
+        yield (
+            f"{len(idle):,} of {stored['nodes']:,} nodes ({listed(idle, 3)}) are never active and "
+            "meet nobody, as they have no two fixes within --max-gap."
+        )
+    starts = draft.scan("segments" if stored["axes"] else "contacts").select(pl.min("t_start"))
+    if (
+        stored["origin"] is None
+        and (first_s := starts.collect().item() or 0) > stored["end_s"] / 20
+    ):
+        yield (
+            f"Times stay as written, so the first {format_duration(first_s)} are empty and count "
+            f"as delay. --from {format_exact(first_s)} leaves them out."
+        )

@@ -23,6 +23,7 @@ from spraytrace.errors import SpraytraceError
 from spraytrace.study.draft import Draft
 from spraytrace.study.folder import REPORT, TRACE, PathLike, Study
 from spraytrace.study.manifest import FILE_NAME, Manifest, Recipe, Stage, is_study
+from spraytrace.units import listed
 
 _LOCK, _WORK, _TABLES, _STALE_REPORT = ".lock", ".work", "tables", "report.stale"
 _PARTIAL = ".partial"
@@ -42,8 +43,8 @@ class Editor:
         stage = self.study.manifest.stages.get(name)
         if stage is None or stage.key != recipe.key or self.study.damage(stage):
             return False
-        with progress.task(f"Keeping {name}, which is up to date"):
-            return True
+        progress.note(f"Keeping {name}, which is up to date")
+        return True
 
     def scratch(self) -> Path:
         """A new folder on the study's disk, which is deleted when editing ends."""
@@ -90,6 +91,7 @@ class Editor:
             file.flush()
             os.fsync(file.fileno())
         pending.replace(path / FILE_NAME)
+        _tell_losses(self._committed, manifest)
         self._committed = manifest
         # A page on disk cannot know that it is stale, so its folder's name has to say it.
         if self.study.stages(REPORT, stale=True):
@@ -127,6 +129,16 @@ class Editor:
             for folder in set((path / _TABLES).iterdir()) - wanted:
                 if _STAGE_FOLDER.fullmatch(folder.name):
                     shutil.rmtree(folder, ignore_errors=True)
+
+
+def _tell_losses(before: Manifest, after: Manifest) -> None:
+    current = {name: stage for name, stage in before.stages.items() if not stage.stale}
+    for name, stage in current.items():
+        if after.stages[name].key != stage.key and stage.recipe.kind in (TRACE, "replay"):
+            hint = "" if name == TRACE else "; another --name would have kept both"
+            progress.note(f"Replacing {name}{hint}")
+    if stale := [name for name in current if after.stages[name].stale]:
+        progress.note(f"Now stale: {listed(stale)}")
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """The Poisson model of Leong, Dimakis and Ho (arXiv:1106.2581, section II), as pure functions.
 
 The collector meets each node at the rate λ, independently. Budgets, shares and probabilities are
-exact: pass a ``Fraction``, text such as ``"7/3"``, or a float, which counts as the decimal that it
-prints as. Times are in the unit of 1/λ.
+exact: pass a ``Fraction``, text such as ``"7/3"``, or a float, which counts as the simple
+fraction that it stands for. Rates and times are numbers, and times are in the unit of 1/λ.
 """
 
 from spraytrace.theory.allocation import Evaluation, evaluate

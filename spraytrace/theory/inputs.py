@@ -15,7 +15,11 @@ class ImpossibleQuestionError(ValueError):
 
 
 def exact(value: Number, what: str) -> Fraction:
-    """⌈21/1.4⌉ is 15, but 16 in floating point. So 1.4 is read as 7/5."""
+    """⌈21/1.4⌉ is 15, but 16 in floating point. So 1.4 is read as 7/5, and ``1 / 3`` as 1/3."""
+    if isinstance(value, float) and math.isfinite(value):
+        simple = Fraction(value).limit_denominator(10**6)
+        if float(simple) == value:
+            return simple
     try:
         return value if isinstance(value, Fraction) else Fraction(str(value).strip())
     except (ValueError, ZeroDivisionError):
@@ -64,8 +68,10 @@ def checked_probability(probability: Number) -> Fraction:
 
 
 def checked_rate(rate: float) -> float:
-    if not 0 < rate < math.inf:
-        raise ImpossibleQuestionError(f"The contact rate must be above 0 and finite, not {rate}.")
+    if isinstance(rate, str) or not 0 < rate < math.inf:
+        raise ImpossibleQuestionError(
+            f"The contact rate must be a finite number above 0, not {rate!r}."
+        )
     return float(rate)
 
 
@@ -73,4 +79,5 @@ def access_probability(rate: float, deadline: float) -> float:
     """p = 1 − exp(−λd): the probability of meeting a given node by the deadline."""
     if not deadline >= 0:
         raise ImpossibleQuestionError(f"A deadline cannot be negative ({deadline:g}).")
-    return -math.expm1(-checked_rate(rate) * deadline)
+    # Rounded to 1, it would make all allocations equally good.
+    return min(-math.expm1(-checked_rate(rate) * deadline), math.nextafter(1, 0))

@@ -28,8 +28,8 @@ _FIGURE_KINDS = (".png", ".pdf", ".svg")
 def run_trial(
     study: PathLike,
     *,
-    source: str,
-    collector: str,
+    source: str | int,
+    collector: str | int,
     budget: str | float | Fraction,
     w: int | str,
     payload: PathLike | None = None,
@@ -70,7 +70,7 @@ def run_trial(
         given["object_size"] = len(data)
     opened = Study.open(study)
     with progress.task("Running the trial"):
-        trial = _follow(opened, plan_replay(opened, _single(given)), source, collector)
+        trial = _follow(opened, plan_replay(opened, _single(given)), str(source), str(collector))
     if data is not None:
         with progress.task("Coding and moving the payload"):
             trial = replace(trial, payload=deliver(trial, data))

@@ -29,6 +29,15 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(fleet):
     assert "synthetic" in cli("info", fleet).stdout
 
 
+def test_replacing_a_stage_says_what_it_costs(fleet):
+    for protocol in ("spray", "epidemic"):
+        result = cli("replay", fleet, "--budget", 7, "--trials", 5, "--protocol", protocol)
+    assert "Replacing replay/default" in result.stderr
+    assert "epidemic" in result.stdout
+    result = cli("simulate", "poisson", "--nodes", 3, "-o", fleet)
+    assert "replay/default" in result.stderr.partition("Now stale:")[2]
+
+
 def test_sql_formats(fleet, tmp_path):
     sql = "SELECT node, NULL AS nothing, 0.1::DOUBLE + 0.2 AS sum FROM nodes ORDER BY node LIMIT 1"
     row = {"node": "synth00", "nothing": None, "sum": 0.1 + 0.2}
@@ -70,6 +79,8 @@ def test_a_reader_that_stops_early_causes_no_traceback(fleet):
         ("replay STUDY --budget 2 --w 9", "out of range"),
         ("report STUDY", "no replays yet"),
         ("report STUDY --timezone Pacific", "not a time zone"),
+        ("sql STUDY VALUES(1) -o out.xlsx", "cannot write .xlsx"),
+        ("contacts STUDY --range 1km", "Write no unit"),
         ("sql STUDY SELEKT", "syntax error"),
         ("run paper-cabs -o STUDY", "--source"),
         ("run paper-cabs -o STUDY --source absent.tar.gz", "absent.tar.gz does not exist"),

@@ -103,6 +103,9 @@ def test_nothing_recovers(study):
     text = Page(spraytrace.write_report(study)).text
     assert "No w reaches d(0.99)" in text
     assert "restricted to 50 s" in text
+    assert "not tested by so few trials" in text
+    assert not list(study.glob("report/figures/d99-*"))
+    assert float(re.search(r"at w = 1 it predicts ([\d.]+) s", text)[1]) < 50
     assert not re.search(r"\b(nan|inf|None)\b", text.replace("None.", ""))
 
 

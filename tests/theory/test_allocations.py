@@ -41,6 +41,7 @@ def test_the_known_nonsymmetric_optimum():
 def test_thresholds_are_exact():
     assert theory.symmetric_delay(1.4, 21).exact_mean == sum(F(1, i) for i in range(7, 22))
     assert theory.evaluate([0.1] * 10).delay.recovers
+    assert theory.evaluate([2 / 3, 2 / 3, 1 / 3, 1 / 3, 1 / 3]).delay.exact_mean == F(11, 20)
     assert not theory.evaluate(["0.999999999999999999"]).delay.recovers
 
 
@@ -130,6 +131,7 @@ def test_the_collector_may_hold_a_packet():
         (lambda: theory.evaluate([]), "at least one share"),
         (lambda: theory.evaluate("1,half"), "must be a number"),
         (lambda: theory.evaluate([1], rate=0), "above 0"),
+        (lambda: theory.evaluate([1], rate="2/day"), "finite number"),
         (lambda: theory.best_m_for_probability(10, 2, 1.5), "from 0 to 1"),
         (lambda: theory.access_probability(1, -3), "negative"),
         (lambda: theory.spray_delay(10, 5, 3), "w from 1 to n/T"),

@@ -55,6 +55,10 @@ def test_lemma_1_is_the_papers_formula(problem):
     assert bound <= mean(budget, theory.best_m_for_mean(nodes, budget))
 
 
+def test_a_very_long_deadline_still_favours_spreading():
+    assert theory.best_m_for_probability(20, 4, theory.access_probability(1, 500)) == 20
+
+
 def test_a_million_nodes():
     assert theory.best_m_for_mean(10**6, "2.99999") == 299_999
     assert theory.symmetric_delay(10**6, 10**6).mean == pytest.approx(1e-6, rel=1e-14)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from spraytrace.analysis.comparison import Ranking, cut, rank
 from spraytrace.analysis.delays import Outcome, Sweep
 from spraytrace.analysis.estimates import Interval
@@ -10,7 +12,7 @@ from spraytrace.report import words
 from spraytrace.report.material import Material, poisson_delay
 from spraytrace.report.parts import Block, Card, Cards, Gallery, Section
 from spraytrace.report.sections.curves import delay_figure
-from spraytrace.units import format_delay, format_duration, format_interval, format_rate, listed
+from spraytrace.units import format_delay, format_duration, format_interval, format_rate
 
 _MOST_CARDS = 6
 _CLOSE = 0.1
@@ -99,7 +101,7 @@ def _best(sweep: Sweep, statistic: str) -> tuple[str, str]:
 def _certainty(ranking: Ranking, gain: Interval, rival: Outcome) -> str:
     best = f"it is the best w in {words.percent(ranking.confidence)} of resamples"
     if gain.low <= 0:
-        return f"That could be chance; {best}."
+        return f"The interval includes no gain at all, and {best}."
     if ranking.confidence < 0.95:
         return f"It clearly beats w = {rival.w}, but others come close: {best}."
     return f"That is clear: {best}."
@@ -116,17 +118,29 @@ def _poisson(sweep: Sweep) -> Iterator[tuple[str, str]]:
     claim = errors[0]
     if len(set(errors)) > 1:
         claim = ", and ".join(f"{error} at w = {w}" for error, w in zip(errors, ends, strict=True))
+    if not sweep.outcomes[0].estimates["d99"].bounded:
+        claim = "not tested by so few trials"
+    tails = "; ".join(
+        f"{format_delay(predicted_s[w])} at w = {w}, {_against(measured[w])}" for w in ends
+    )
     w, model = next(iter(models.items()))
+    # The model's mean is restricted as the replay's is.
+    grid_s = np.linspace(0, min(sweep.horizon_s, model.quantile(1 - 1e-9)), 4001)
+    mean_s = float(np.trapezoid(1 - model.cdf(grid_s), grid_s))
     support = (
-        f"With λ fitted at {format_rate(model.rate)} it predicts "
-        f"{listed(f'{format_delay(d)} at w = {w}' for w, d in predicted_s.items())}; the replay "
-        f"gives {listed(format_interval(*interval) for interval in measured.values())}. "
-        f"For the mean at w = {w} it predicts {format_delay(model.mean)}, against "
+        f"With λ fitted at {format_rate(model.rate)} it predicts {tails}. For "
+        f"{_label(sweep, 'mean')} at w = {w} it predicts {format_delay(mean_s)}, against "
         f"{format_delay(ends[w].estimates['mean'].value)}."
     )
     if sweep.replay.parameters["created_s"] in ("start", sweep.start_s):
         support += " The model assumes that spraying is complete, and here it has only just begun."
     yield f"The Poisson model's d(0.99) is {claim}.", support
+
+
+def _against(measured: Interval) -> str:
+    if math.isinf(measured.value):
+        return "which the replay does not reach"
+    return f"against {format_interval(*measured)} in the replay"
 
 
 def _error(predicted_s: float, measured_s: float, horizon_s: float) -> str:
@@ -146,6 +160,6 @@ def _overall(sweeps: list[Sweep]) -> Iterator[str]:
         means = sum(rank(sweep, "mean").best_w == 1 for sweep in compared)
         tails = sum(rank(sweep, "d99").coding_wins for sweep in compared)
         yield (
-            f"Over all {len(compared)} settings, plain replication has the lowest mean in {means}, "
+            f"Of the {len(compared)} settings, plain replication has the lowest mean in {means}, "
             f"and coding clearly shortens d(0.99) in {tails}."
         )

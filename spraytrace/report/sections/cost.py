@@ -1,5 +1,6 @@
 """Delay against w and against transmissions, with a line for each replay."""
 
+import math
 from functools import partial
 
 import polars as pl
@@ -12,6 +13,7 @@ from spraytrace.report.material import Material
 from spraytrace.report.parts import Figure, Gallery, Section
 from spraytrace.units import listed
 
+_LABELS = {"mean": "Mean delay", "d50": "Median delay", "d90": "d(0.9)", "d99": "d(0.99)"}
 _ACROSS = {"w": "Packets that recover the object, w", "transmissions": "Transmissions in the spray"}
 
 
@@ -21,7 +23,9 @@ def section(material: Material) -> Section | None:
         return None
     swept = [sweep for sweep in sweeps if len(sweep.outcomes) > 1]
     galleries = [
-        Gallery([_figure(shown, across, statistic) for statistic in ("mean", "d99")])
+        Gallery(
+            [_figure(shown, across, statistic) for statistic in ("mean", _tail(shown)) if statistic]
+        )
         for across, shown in (("w", swept), ("transmissions", sweeps))
         if shown
     ]
@@ -34,12 +38,21 @@ def section(material: Material) -> Section | None:
     return Section("Delay and cost", [introduction, *galleries])
 
 
+def _tail(sweeps: list[Sweep]) -> str:
+    """The highest quantile that some w reaches; empty if none does."""
+    outcomes = [outcome for sweep in sweeps for outcome in sweep.outcomes]
+    reached = (
+        q for q in ("d99", "d90", "d50") if any(o.estimates[q].value < math.inf for o in outcomes)
+    )
+    return next(reached, "")
+
+
 def _figure(sweeps: list[Sweep], across: str, statistic: str) -> Figure:
     columns = (statistic, f"{statistic}_low", f"{statistic}_high")
     numbers = tabulate(sweeps).select(
         *sweeps[0].columns, "w", "transmissions", "objects_sent", "horizon", *columns
     )
-    label = "Mean delay" if statistic == "mean" else words.STATISTICS[statistic]
+    label = _LABELS[statistic]
     restricted = statistic == "mean" and any(o.censored for s in sweeps for o in s.outcomes)
     caption = f"{label} against {across}{', restricted to the end of the trace' * restricted}."
     draw = partial(_draw, sweeps, numbers, across, columns, label)

@@ -75,6 +75,7 @@ def _curve(sweep: Sweep, outcome: Outcome, probabilities: Floats) -> pl.DataFram
 
 def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
     longest_s = np.nanmax([0, *numbers.select(pl.max("delay_s", "poisson_s")).to_numpy()[0]])
+    longest_s = min(longest_s, sweep.horizon_s + sweep.latest_start_s - sweep.start_s)
     unit, size = style.unit_of([longest_s])
     curves = numbers.partition_by("w")
     last = len(curves) - 1

@@ -64,7 +64,9 @@ def explain_failure(study: Study, error: duckdb.Error) -> SpraytraceError:
         return SpraytraceError(re.sub(r"^[\w ]+ Error: ", "", str(error).strip()))
     name, present = missing[1].lower(), view_names(study)
     if name in (*VIEWS["positions"], "position_at"):
-        return SpraytraceError(f"There is no {name}: {study.path} holds contacts, not positions.")
+        return SpraytraceError(
+            f"There is no view {name}: {study.path} holds contacts, not positions."
+        )
     for kind in ("contacts", "replay"):
         if name in VIEWS[kind]:
             for stage in study.stages(kind):

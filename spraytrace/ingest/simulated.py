@@ -92,7 +92,7 @@ def _waypoint(settings: SimulationSettings, draft: Draft) -> None:
     with raw_trace(draft) as raw:
         raw.format, raw.synthetic, raw.absolute, raw.axes = "waypoint", True, False, PLANAR
         for node, name in enumerate(settings.names):
-            x, y = positions[node].T
+            x, y = positions[:, node].T
             fixes = pl.DataFrame({"t": np.arange(steps + 1.0), "x": x, "y": y})
             raw.tracks.add(fixes.with_columns(line=0), PLANAR, file=0, node=name)
         store_trace(raw, IngestSettings.parse({}), Ledger(), draft)

@@ -90,9 +90,10 @@ def _contacts(batch: Batch) -> Iterator[pl.DataFrame]:
     plan = batch.plan
     if worlds := plan.worlds:
         for world in range(batch.first_cohort, batch.first_cohort + len(plan.cohorts)):
-            steps, speed = int(plan.end_s), worlds.speed_m_s
-            tracks = waypoint_world(plan.nodes, steps, speed, worlds.seed, world)
-            yield links_at_steps(tracks, batch.range_m or 0, speed[1])
+            places = waypoint_world(
+                plan.nodes, int(plan.end_s), worlds.speed_m_s, worlds.seed, world
+            )
+            yield links_at_steps(places, batch.range_m or 0)
     else:
         involved = np.unique(np.concatenate([cohort.node_ids for cohort in plan.cohorts]))
         contacts = load_contacts(batch.study, batch.range_m, involved)

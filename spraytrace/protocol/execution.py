@@ -19,6 +19,7 @@ from spraytrace.units import format_scaled
 
 _MOST_TRIALS_PER_BATCH = 400_000
 _MOST_COHORTS_PER_BATCH = 10
+_BYTES_PER_STEP = 50
 _BYTES_PER_CONTACT, _BYTES_PER_TRIAL, _BYTES_OTHERWISE = 170, 250, 4 * 10**8
 
 
@@ -73,10 +74,12 @@ def _affordable_threads(batch: Batch) -> int:
         share = min(1, plan.nodes * len(plan.cohorts) / study.trace.nodes) ** 2
         contacts = share * facts.get("contacts", study.trace.imported_contacts)
     needed = contacts * _BYTES_PER_CONTACT + batch.trials * _BYTES_PER_TRIAL
+    if plan.worlds:
+        needed += plan.nodes * (plan.end_s * _BYTES_PER_STEP + 8 * plan.nodes)
     threads = int((resources.memory_limit() - _BYTES_OTHERWISE) // needed)
     if threads < 1:
         raise SpraytraceError(
-            f"A network of {plan.nodes:,} nodes has about {contacts:,.0f} contacts, and needs "
+            f"A network of {plan.nodes:,} nodes needs about "
             f"{format_scaled(needed + _BYTES_OTHERWISE, 'B')}. Raise --memory-limit, or replay a "
             "smaller --cohort."
         )

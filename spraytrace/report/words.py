@@ -19,8 +19,6 @@ from spraytrace.units import (
     format_scaled,
 )
 
-STATISTICS = {"mean": "mean", "d50": "median", "d90": "d(0.9)", "d99": "d(0.99)"}
-
 
 def percent(share: float) -> str:
     if math.isnan(share):

@@ -56,7 +56,7 @@ def test_paths_are_relative_to_the_file_and_a_second_run_changes_nothing(tmp_pat
 
 def test_a_small_paper_waypoint_judges_every_claim(tmp_path, study):
     text = built_in_path("paper-waypoint").read_text().replace("worlds = 500", "worlds = 12")
-    text = text.replace("[5, 10, 20]", "10").replace('"all"', "[1, 10]").replace("6000", "3500")
+    text = text.replace("[5, 10, 20]", "10").replace('"all"', "[1, 10]").replace("5000", "3000")
     verdicts = pl.read_csv(
         run_experiment(written(tmp_path, text), study).parent / "tables/verdicts.csv"
     )

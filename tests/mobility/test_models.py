@@ -9,7 +9,7 @@ from tests.helpers import rows_of
 @pytest.mark.parametrize("speed", [(5, 10), (25, 50)])
 def test_waypoint_steps_are_uniform_except_on_arrival(speed):
     tracks = waypoint_world(50, 2000, speed, seed=0)
-    steps = np.linalg.norm(np.diff(tracks, axis=1), axis=2).ravel()
+    steps = np.linalg.norm(np.diff(tracks, axis=0), axis=2).ravel()
     assert tracks.min() >= 0
     assert tracks.max() <= 1000
     assert steps.max() <= speed[1] + 1e-9
@@ -23,9 +23,9 @@ def test_waypoint_steps_are_uniform_except_on_arrival(speed):
 @pytest.mark.parametrize(("speed", "range_m"), [((5, 10), 20), ((25, 50), 80), ((25, 50), 500)])
 def test_links_against_every_pair_at_every_step(speed, range_m):
     tracks = waypoint_world(25, 400, speed, seed=1)
-    near = np.linalg.norm(tracks[:, None] - tracks[None], axis=3) <= range_m
-    expected = {(a, b, t) for a, b, t in np.argwhere(near).tolist() if a < b}
-    runs = links_at_steps(tracks, range_m, speed[1]).rows()
+    near = np.linalg.norm(tracks[:, :, None] - tracks[:, None], axis=3) <= range_m
+    expected = {(a, b, t) for t, a, b in np.argwhere(near).tolist() if a < b}
+    runs = links_at_steps(tracks, range_m).rows()
     assert sorted((a, b, t) for a, b, s, e in runs for t in range(int(s), int(e) + 1)) == sorted(
         expected
     )

@@ -83,6 +83,12 @@ def test_data_like_the_papers_reproduce_it_and_their_opposite_does_not():
     assert list(verdicts(unlike).values()) == [{NO}] * 6
 
 
+def test_the_spread_is_defined_where_a_median_is_zero():
+    zeros, ones = np.zeros(TRIALS), np.ones(TRIALS)
+    assert set(measures.spread(sweep("x", 0, zeros, ones))) == {1}
+    assert set(measures.spread(sweep("x", 0, zeros, zeros))) == {0}
+
+
 @pytest.mark.parametrize("quiet", [True, False])
 def test_a_lull_at_night_is_found_only_if_there_is_one(quiet):
     rng = np.random.default_rng(2)

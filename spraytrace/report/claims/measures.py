@@ -37,6 +37,13 @@ def mean_cut(sweeps: Iterable[Sweep], name: str) -> Series:
     return average(cut_of(statistic(s, 0, name), statistic(s, -1, name)) for s in sweeps)
 
 
+def spread(sweep: Sweep) -> Series:
+    """The gap between the medians at the two ends of w, relative to the longer, as one may be 0."""
+    first, last = statistic(sweep, 0, "d50"), statistic(sweep, -1, "d50")
+    share: Series = abs(last - first) / np.maximum(np.maximum(first, last), np.finfo(float).tiny)
+    return share
+
+
 def average(series: Iterable[Series]) -> Series:
     mean: Series = np.mean(list(series), axis=0)
     return mean

@@ -42,8 +42,9 @@ _RANGE = (
     "reproduced if the interval misses the range."
 )
 _SPREAD = (
-    "The spread is how much longer the median is at the largest w than at w = 1, averaged over "
-    "budgets. Reproduced if the 95% interval of late minus early is above zero; not if it is below."
+    "The spread is the gap between the medians at w = 1 and at the largest w, as a share of the "
+    "longer one, averaged over budgets. Reproduced if the 95% interval of late minus early is "
+    "above zero; not reproduced if it is below."
 )
 _RESCALING = (
     "The speed-up is taken for the median and d(0.9), at the first and the last w, as a geometric "
@@ -154,7 +155,7 @@ def _best_mean(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
 
 def _spread(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
     if starts := _early_and_late(sweeps):
-        early, late = (abs(mean_cut(group, "d50")) for group in starts)
+        early, late = (average(map(measures.spread, group)) for group in starts)
         difference = interval_of(late - early)
         measured = (
             f"{words.percent(early[0])} early and {words.percent(late[0])} late: "

@@ -7,10 +7,10 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from spraytrace import __version__, progress
+from spraytrace import __version__
 from spraytrace.report.material import Material
 from spraytrace.report.parts import Gallery, Section, Table
-from spraytrace.report.rendering import save_figure
+from spraytrace.report.rendering import save_figures
 from spraytrace.units import counted, format_duration, format_instant
 
 PAGE = "index.html"
@@ -25,11 +25,7 @@ def write_page(material: Material, sections: Sequence[Section], folder: Path) ->
     figures = {f.name: f for gallery in galleries for f in gallery.figures}.values()
     for name in ("figures", "tables"):
         (folder / name).mkdir()
-    images = {}
-    with progress.task(f"Drawing {counted(len(figures), 'figure')}", len(figures)) as advance:
-        for figure in figures:
-            images[figure.name] = save_figure(figure, folder / "figures", synthetic=synthetic)
-            advance(1)
+    images = save_figures(list(figures), folder / "figures", synthetic=synthetic)
     for block in blocks:
         if isinstance(block, Table) and block.numbers is not None:
             block.numbers.write_csv(folder / "tables" / f"{block.name}.csv")

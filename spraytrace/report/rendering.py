@@ -1,35 +1,62 @@
-"""Draws a figure once, and saves it for the page, for print and as numbers."""
+"""Draws each figure once, and saves it for the page, for print and as numbers."""
 
 import base64
-import io
-import warnings
+import pickle
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
-import matplotlib.figure
-import matplotlib.style
+from matplotlib.figure import Figure as Canvas
 
+from spraytrace import progress
 from spraytrace.report.parts import Figure
-from spraytrace.report.style import GREY, RC
+from spraytrace.report.printing import house_style, print_canvas, print_elsewhere
+from spraytrace.report.style import GREY
+from spraytrace.resources import thread_count
+from spraytrace.units import counted
 
-_PRINT_DPI, _SCREEN_DPI = 300, 200
+_FIGURES_PER_PROCESS = 8
 
 
-def save_figure(figure: Figure, folder: Path, *, synthetic: bool = False) -> str:
-    """Writes the PDF, PNG and CSV files, and returns the figure as a ``data:`` address."""
-    with matplotlib.style.context(["default", RC]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        canvas = matplotlib.figure.Figure(figsize=figure.size_in, layout="constrained")
+def save_figures(figures: Sequence[Figure], folder: Path, *, synthetic: bool) -> dict[str, str]:
+    """Writes the PDF, PNG and CSV files, and returns each figure as a ``data:`` address."""
+    processes = max(1, min(thread_count(), len(figures) // _FIGURES_PER_PROCESS))
+    share = len(figures) // processes
+    svgs: dict[str, bytes] = {}
+    with (
+        progress.task(f"Drawing {counted(len(figures), 'figure')}", len(figures)) as advance,
+        ThreadPoolExecutor(processes) as pool,
+    ):
+        shares = (figures[i * share : (i + 1) * share] for i in range(processes - 1))
+        children = [pool.submit(print_elsewhere, _pickled(s, synthetic), folder) for s in shares]
+        for figure in figures[(processes - 1) * share :]:
+            svgs[figure.name] = print_canvas(draw(figure, synthetic=synthetic), folder, figure.name)
+            advance(1)
+        for child in children:
+            svgs |= child.result()
+            advance(len(child.result()))
+        for figure in figures:
+            if figure.name not in svgs:
+                canvas = draw(figure, synthetic=synthetic)
+                svgs[figure.name] = print_canvas(canvas, folder, figure.name)
+            figure.numbers.write_csv(folder / f"{figure.name}.csv")
+    return {n: "data:image/svg+xml;base64," + base64.b64encode(s).decode() for n, s in svgs.items()}
+
+
+def draw(figure: Figure, *, synthetic: bool) -> Canvas:
+    with house_style():
+        canvas = Canvas(figsize=figure.size_in, layout="constrained")
         figure.draw(canvas.add_subplot())
         if synthetic:
             canvas.text(0.005, 0.008, "synthetic", size=5.5, color=GREY, style="italic")
-        canvas.savefig(
-            folder / f"{figure.name}.png", dpi=_PRINT_DPI, pil_kwargs={"compress_level": 3}
-        )
-        canvas.set_layout_engine(None)  # The layout is settled, and is the slowest step.
-        canvas.savefig(
-            folder / f"{figure.name}.pdf", dpi=_PRINT_DPI, metadata={"CreationDate": None}
-        )
-        svg = io.BytesIO()
-        canvas.savefig(svg, format="svg", dpi=_SCREEN_DPI, metadata={"Date": None})
-    figure.numbers.write_csv(folder / f"{figure.name}.csv")
-    return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return canvas
+
+
+def _pickled(figures: Sequence[Figure], synthetic: bool) -> dict[str, bytes]:
+    """One that cannot be pickled, as when it formats ticks with a lambda, is left for later."""
+    canvases = {}
+    for figure in figures:
+        with suppress(pickle.PicklingError, AttributeError):
+            canvases[figure.name] = pickle.dumps(draw(figure, synthetic=synthetic))
+    return canvases

@@ -34,7 +34,8 @@ def section(material: Material) -> Section | None:
         "T is the total storage, in objects. The object is coded into packets, of which any w "
         "recover it, so w = 1 is plain replication. d(0.99) is the wait within which 99% of "
         f"collectors recover. The first panel rests on {words.sample_words(replay)}. Brackets hold "
-        f"95% intervals, which cover {words.covered_words(replay)}.",
+        f"95% intervals, which cover {words.covered_words(replay)}. In the plots, each "
+        "line is one w, and its square marks the mean.",
         Gallery([delay_figure(sweep) for sweep in shown]),
     ]
     return Section("The answer", blocks)

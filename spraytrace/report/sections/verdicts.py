@@ -43,6 +43,10 @@ def section(material: Material) -> Section | None:
         "The paper's claims",
         [
             Table(("Claim", "Measured", "Verdict"), rows, "verdicts", numbers, prose=True),
-            Table(("Rule", ""), [(str(n), rule) for n, rule in enumerate(rules, 1)], prose=True),
+            Table(
+                ("", "How verdicts are reached"),
+                [(f"Rule {n}", rule) for n, rule in enumerate(rules, 1)],
+                prose=True,
+            ),
         ],
     )

@@ -20,7 +20,7 @@ from spraytrace.earth import to_ecef
 from spraytrace.resources import thread_count
 
 RANGE_M, DAYS = 20, 2
-CABS, HOURS, TRIALS, COPIES = 100, 6, 500, 10
+CABS, HOURS, TRIALS, COPIES = 100, 1, 500, 10
 _CHUNK_S = 1800
 
 Result = TypeVar("Result")
@@ -52,9 +52,10 @@ def run(bench: Bench) -> None:
     api.derive_contacts(study, RANGE_M)
     api.replay(study, budget=COPIES, w=1, trials=TRIALS, seed=1)
     ours_s, found = _timed(lambda: api.replay(study, budget=COPIES, w=1, trials=TRIALS))
-    peer_s, delivered = _timed(_prepare_pons(study, bench.folder))
+    with redirect_stdout(io.StringIO()):
+        peer_s, delivered = _timed(_prepare_pons(study, bench.folder))
     results = f"{delivered} delivered against {TRIALS - found['censored'].item()}"
-    _row(f"{TRIALS} trials, {CABS} cabs, {HOURS} hours", "PONS", peer_s, ours_s, results)
+    _row(f"{TRIALS} trials, {CABS} cabs, {HOURS} h", "PONS", peer_s, ours_s, results)
 
 
 def sampled_contacts(fixes: pl.DataFrame) -> int:
@@ -110,10 +111,10 @@ def _prepare_pons(study: Path, folder: Path) -> Callable[[], int]:
         for number, (source, collector) in enumerate(pairs):
             ends = names.index(source), names.index(collector)
             message = pons.Message(f"M{number}", *ends, size=1, created=0, ttl=HOURS * 3600)
+            message.metadata = {}
             simulation.routing_stats["created"] += 1
             nodes[ends[0]].router.add(message)
-        with redirect_stdout(io.StringIO()):
-            simulation.run()
+        simulation.run()
         return int(simulation.routing_stats["delivered"])
 
     return simulate

@@ -39,7 +39,7 @@ def run(bench: Bench) -> None:
     cold = {"NUMBA_CACHE_DIR": str(bench.folder / "cold")}
     first = spraytrace("replay {} --budget 3 --trials all --link slotted", warm, environment=cold)
     row("a first replay, which compiles the kernels", "", *first.cells)
-    row("`--help`", "", *sorted(spraytrace("--help") for _ in range(9))[4].cells)
+    row("`--help`", "", sorted(spraytrace("--help") for _ in range(9))[4].cells[0], "")
 
 
 def _round(bench: Bench, study: Path) -> Iterator[tuple[str, Cost]]:

@@ -9,11 +9,12 @@ import polars as pl
 
 import spraytrace
 from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.reading import RawTrace
+from spraytrace.ingest.raw import raw_trace
 from spraytrace.ingest.settings import IngestSettings
 from spraytrace.ingest.stage import store_trace
 from spraytrace.study.editor import edit_study
 from spraytrace.study.manifest import Recipe
+from spraytrace.study.trace import PLANAR
 
 EPOCH = 1_211_000_000
 VECTORS = Path(__file__).parent / "vectors"
@@ -54,12 +55,16 @@ def snapshot(folder):
 
 def planar_study(study, tracks, **settings):
     """Stores a planar trace. ``tracks`` maps a name to (seconds, x, y) rows."""
-    raw = RawTrace(format="test", absolute=False)
-    for name, fixes in tracks.items():
-        rows = pl.DataFrame(fixes, dict.fromkeys("txy", pl.Float64), orient="row")
-        raw.fixes[name].append(rows.with_columns(occupied=pl.lit(None, pl.Boolean), file=0, line=0))
     recipe = Recipe(kind="trace", revision=1, parameters={"tracks": repr(tracks)})
-    with edit_study(study, create=True) as editor, editor.stage("trace", recipe) as draft:
+    with (
+        edit_study(study, create=True) as editor,
+        editor.stage("trace", recipe) as draft,
+        raw_trace(draft) as raw,
+    ):
+        raw.format, raw.absolute, raw.axes = "test", False, PLANAR
+        for name, fixes in tracks.items():
+            rows = pl.DataFrame(fixes, dict.fromkeys("txy", pl.Float64), orient="row")
+            raw.tracks.add(rows.with_columns(line=0), PLANAR, file=0, node=name)
         store_trace(raw, IngestSettings.parse(settings), Ledger(), draft)
     return study
 

@@ -44,7 +44,7 @@ def test_queries(folder, sql):
     assert found.null_count().to_numpy().sum() == 0
 
 
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
 def test_commands(folder, page):
     for arguments in commands(page):
         result = cli(*arguments, cwd=folder)

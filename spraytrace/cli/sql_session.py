@@ -15,7 +15,7 @@ from spraytrace.cli.terminal import note, plain, say, say_facts
 from spraytrace.errors import SpraytraceError
 from spraytrace.export.spreadsheet import as_text, as_text_in_sql
 from spraytrace.study.folder import Study
-from spraytrace.study.views import connect, explain_failure, view_names
+from spraytrace.study.views import connect, explain_failure, relation_of, view_names
 
 _ROWS_ON_SCREEN, _ROWS_OFF_SCREEN = 60, 10_000
 _COPY_OPTIONS = {"csv": "FORMAT csv", "json": "FORMAT json, ARRAY", "parquet": "FORMAT parquet"}
@@ -42,7 +42,7 @@ class SqlSession:
 
     def run(self, query: str) -> None:
         try:
-            result = self._engine.sql(query)
+            result = relation_of(self._engine, query)
             if result is not None:
                 self._write(result)
         except duckdb.Error as error:

@@ -70,7 +70,7 @@ def checked_probability(probability: Number) -> Fraction:
 def checked_rate(rate: float) -> float:
     if isinstance(rate, str) or not 0 < rate < math.inf:
         raise ImpossibleQuestionError(
-            f"The contact rate must be a finite number above 0, not {rate!r}."
+            f"The contact rate must be above 0, and a finite number, not {rate!r}."
         )
     return float(rate)
 

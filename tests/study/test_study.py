@@ -174,12 +174,19 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(fleet):
 
 def test_position_at_crosses_the_180th_meridian_and_skips_gaps(tmp_path, study):
     track = [(0, 10.0, 179.999), (100, 10.0, -179.997), (200, 10.0, -179.997), (900, 1.0, 1.0)]
-    spraytrace.ingest_trace(write_cabs(tmp_path / "logs", {"a": track}), study)
+    with pytest.warns(spraytrace.SpraytraceWarning, match="gap limit"):
+        spraytrace.ingest_trace(write_cabs(tmp_path / "logs", {"a": track}), study)
     assert query(study, "SELECT lat, lon FROM position_at(50)").row(0) == pytest.approx(
         (10, -179.999), abs=1e-6
     )
     assert [len(query(study, f"FROM position_at({t})")) for t in (0, 100, 200, 201)] == [1, 1, 1, 0]
     assert query(study, "SELECT max(utc) FROM fixes").item() == datetime(2008, 5, 17, 5, 8, 20)
+
+
+@pytest.mark.parametrize("ending", ["", ";", "; -- é", " -- ;", ";\n/* done */;"])
+def test_a_query_may_end_in_a_semicolon_or_a_comment(study, ending):
+    events_study(study, [("a", "b", 0, 5)])
+    assert query(study, f"SELECT 'é;' || a FROM contacts{ending}").item() == "é;a"
 
 
 def test_pair_views(study):

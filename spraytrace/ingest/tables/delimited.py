@@ -61,7 +61,9 @@ def _as_header(
         return None
     roles = roles_in(names, head.context.settings.columns)
     has_place = any(place <= roles for place in _PLACES)
-    whole = {"a", "b", "start"} <= roles or (has_place and "time" in roles)
+    # "0 CONN a b up" is an event between nodes that happen to be named like columns.
+    numbered = any(re.fullmatch(r"[+-]?\d+", name) for name in names)
+    whole = ({"a", "b", "start"} <= roles and not numbered) or (has_place and "time" in roles)
     # Half a header is worth an error that says what is missing, and must not pass for a stray line.
     half = (has_place or {"node", "time"} <= roles) and _is_row(line) and separator != _SPACES
     if not whole and not half:

@@ -40,7 +40,7 @@ def query(study: PathLike, sql: str) -> pl.DataFrame:
 
 def run_query(study: Study, engine: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
     try:
-        result = engine.sql(sql)
+        result = relation_of(engine, sql)
         if result is None:
             return pl.DataFrame()
         frame = pl.DataFrame(result.pl())
@@ -55,6 +55,16 @@ def run_query(study: Study, engine: duckdb.DuckDBPyConnection, sql: str) -> pl.D
         return frame
     except duckdb.Error as error:
         raise explain_failure(study, error) from None
+
+
+def relation_of(engine: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation | None:
+    """Runs statements. DuckDB nests the last one's text, so nothing may follow its semicolon."""
+    text = sql.encode()
+    for offset, kind in reversed(duckdb.tokenize(sql)):
+        if kind != duckdb.token_type.comment and not text.startswith(b";", offset):
+            break
+        text = text[:offset]
+    return engine.sql(text.decode())
 
 
 def explain_failure(study: Study, error: duckdb.Error) -> SpraytraceError:

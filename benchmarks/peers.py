@@ -5,7 +5,7 @@ import logging
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -52,7 +52,7 @@ def run(bench: Bench) -> None:
     api.derive_contacts(study, RANGE_M)
     api.replay(study, budget=COPIES, w=1, trials=TRIALS, seed=1)
     ours_s, found = _timed(lambda: api.replay(study, budget=COPIES, w=1, trials=TRIALS))
-    with redirect_stdout(io.StringIO()):
+    with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
         peer_s, delivered = _timed(_prepare_pons(study, bench.folder))
     results = f"{delivered} delivered against {TRIALS - found['censored'].item()}"
     _row(f"{TRIALS} trials, {CABS} cabs, {HOURS} h", "PONS", peer_s, ours_s, results)

@@ -10,6 +10,8 @@ from spraytrace.errors import SpraytraceError
 from spraytrace.units import parse_size
 
 _LEAST_BYTES, _DEFAULT_BYTES, _DEFAULT_BYTES_PER_THREAD = 10**9, 4 * 10**9, 5 * 10**8
+BASE_BYTES = 4 * 10**8
+"""What the interpreter and the libraries take before a stage does any work."""
 
 _memory_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
 _scheduler: ContextVar[str | None] = ContextVar("scheduler", default=None)

@@ -22,7 +22,7 @@ from spraytrace.units import format_exact, listed
 
 _REVISION = 1
 _PARTITIONS_PER_TASK = 6
-_BYTES_OTHERWISE, _LEAST_BYTES_PER_THREAD = 4 * 10**8, 3 * 10**8
+_LEAST_BYTES_PER_THREAD = 3 * 10**8
 
 
 class ContactSettings(Settings):
@@ -105,7 +105,7 @@ def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
 
 def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
     """A file for each partition, and a last one for the contacts that reach an edge."""
-    study, spare = editor.study, resources.memory_limit() - _BYTES_OTHERWISE
+    study, spare = editor.study, resources.memory_limit() - resources.BASE_BYTES
     threads = max(1, min(resources.thread_count(), spare // _LEAST_BYTES_PER_THREAD))
     workspace = Workspace(
         study.trace.axes,

@@ -20,7 +20,7 @@ from spraytrace.units import format_scaled
 _MOST_TRIALS_PER_BATCH = 400_000
 _MOST_COHORTS_PER_BATCH = 10
 _BYTES_PER_STEP = 50
-_BYTES_PER_CONTACT, _BYTES_PER_TRIAL, _BYTES_OTHERWISE = 170, 250, 4 * 10**8
+_BYTES_PER_CONTACT, _BYTES_PER_TRIAL = 170, 250
 
 
 def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> None:
@@ -76,11 +76,11 @@ def _affordable_threads(batch: Batch) -> int:
     needed = contacts * _BYTES_PER_CONTACT + batch.trials * _BYTES_PER_TRIAL
     if plan.worlds:
         needed += plan.nodes * (plan.end_s * _BYTES_PER_STEP + 8 * plan.nodes)
-    threads = int((resources.memory_limit() - _BYTES_OTHERWISE) // needed)
+    threads = int((resources.memory_limit() - resources.BASE_BYTES) // needed)
     if threads < 1:
         raise SpraytraceError(
             f"A network of {plan.nodes:,} nodes needs about "
-            f"{format_scaled(needed + _BYTES_OTHERWISE, 'B')}. Raise --memory-limit, or replay a "
-            "smaller --cohort."
+            f"{format_scaled(needed + resources.BASE_BYTES, 'B')}. Raise --memory-limit, or "
+            "replay a smaller --cohort."
         )
     return threads

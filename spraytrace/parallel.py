@@ -1,7 +1,7 @@
 """Threads for work that releases the GIL: Polars, DuckDB, Parquet and the kernels."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 
 def map_threads(
     work: Callable[[Item], Result], items: Iterable[Item], most: int | None = None
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Results in the order of ``items``, of which only a few are drawn ahead."""
     threads = min(thread_count(), most or thread_count())
     pending: deque[Future[Result]] = deque()

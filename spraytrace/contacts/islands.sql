@@ -1,28 +1,18 @@
--- Step 6. A pair's pieces that touch are one contact. This also joins contacts across partitions.
+-- Step 8. Pieces of one link that touch are one contact. This also joins contacts across partitions.
 --
--- Two pieces of a pair are either apart or the same piece found twice, so it is enough to compare
+-- Two pieces of a link are either apart or the same piece found twice, so it is enough to compare
 -- each with its neighbours in time.
 WITH sorted AS (
-    SELECT *, (a_id::BIGINT << 32) + b_id AS pair, if(goes_on, 'infinity', t_end + $touch_s) AS reach
-    FROM pieces
-    ORDER BY range_m, pair, t_start
+    SELECT *, if(goes_on, 'infinity', t_end + $touch_s) AS reach FROM (FROM pieces ORDER BY link, t_start)
 ),
 compared AS (
     SELECT
         *,
-        coalesce(
-            lag(pair) OVER () != pair OR lag(range_m) OVER () != range_m OR t_start > lag(reach) OVER (),
-            true
-        ) AS opens,
-        coalesce(
-            lead(pair) OVER () != pair OR lead(range_m) OVER () != range_m OR lead(t_start) OVER () > reach,
-            true
-        ) AS closes
+        lag(link, 1, -1) OVER () != link OR t_start > lag(reach, 1, 0) OVER () AS opens,
+        lead(link, 1, -1) OVER () != link OR lead(t_start, 1, 0) OVER () > reach AS closes
     FROM sorted
 ),
 outermost AS (
-    SELECT *, if(closes, t_end, lead(t_end) OVER ()) AS t_close FROM compared WHERE opens OR closes
+    SELECT * REPLACE (if(closes, t_end, lead(t_end) OVER ()) AS t_end) FROM compared WHERE opens OR closes
 )
-SELECT range_m, a_id, b_id, t_start, t_close AS t_end, first_axis, second_axis
-FROM outermost
-WHERE opens
+SELECT * EXCLUDE (goes_on, reach, opens, closes) FROM outermost WHERE opens

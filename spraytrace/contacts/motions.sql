@@ -5,9 +5,6 @@ SELECT
     node_id, t_start, t_end, x, y, z,
     (x_end - x) / (t_end - t_start) AS vx,
     (y_end - y) / (t_end - t_start) AS vy,
-    (z_end - z) / (t_end - t_start) AS vz,
-    -- Whether the node is known to be active just before, and just after. See crowded.sql.
-    false AS follows,
-    false AS continues
+    (z_end - z) / (t_end - t_start) AS vz
 FROM segments_in_space($segments)
 WHERE t_start < $until AND t_end > $since

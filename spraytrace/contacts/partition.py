@@ -1,39 +1,35 @@
 """The contacts within one stretch of time. Partitions share nothing, so they run anywhere."""
 
-import errno
-import os
-import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
 
-import duckdb
 import polars as pl
 
-from spraytrace.contacts.grid import Survey, fit_grid
-from spraytrace.errors import SpraytraceError
+from spraytrace import resources
+from spraytrace.contacts.solver import Problem, Solver, open_solver
+from spraytrace.parallel import map_threads, run_tasks
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_table
-from spraytrace.study.engine import load_sql, open_engine
-from spraytrace.study.trace import PLANAR
 from spraytrace.units import TOUCH_S
 
-CROWDED = 8.0
-"""From this many neighbours for each motion, ``crowded.sql`` saves more than it costs."""
-
-# The queries join in the best order as written, and DuckDB cannot foresee what unnest yields.
-_NOT_WANTED = "join_order, build_side_probe_side, join_filter_pushdown, compressed_materialization"
+_PARTITIONS_PER_TASK = 3
 
 
 @dataclass(frozen=True)
 class Workspace:
     """What all the partitions of a run share."""
 
-    axes: tuple[str, ...]
-    folders: dict[float, Path]
+    problem: Problem
+    folders: tuple[Path, ...]
     """The draft of each range."""
     spill: Path
     memory_bytes: int
+
+    def solver(self) -> AbstractContextManager[Solver]:
+        require_visible(self.spill)
+        return open_solver(self.problem, self.spill, self.memory_bytes)
 
 
 @dataclass(frozen=True)
@@ -46,82 +42,53 @@ class Partition:
     until_s: float
 
     def is_stored(self) -> bool:
-        folders, tables = self.workspace.folders.values(), ("contacts", "edges")
+        folders, tables = self.workspace.folders, ("contacts", "edges")
         return all(is_whole(part_path(f, table, self.index)) for f in folders for table in tables)
 
 
-def store_partitions(partitions: Sequence[Partition]) -> int:
-    """Writes, for each range, the contacts that lie inside and those that reach an edge.
+def store_partitions(
+    partitions: Sequence[Partition], threads: int, advance: Callable[[int], None]
+) -> None:
+    """Stores them on the cluster, if there is one, else on some threads.
 
-    Partitions take turns in one engine, because a new one has to fault in all its memory again.
+    Partitions take turns in a solver, because a new one has to fault in all its memory again.
     """
-    workspace = partitions[0].workspace
-    require_visible(workspace.spill)
-    with _engine(workspace) as engine:
-        engine.execute(_sql("planar" if workspace.axes == PLANAR else "geographic"))
+    if resources.scheduler():
+        starts = range(0, len(partitions), _PARTITIONS_PER_TASK)
+        batches = [partitions[start : start + _PARTITIONS_PER_TASK] for start in starts]
+        for count in run_tasks(_store_batch, batches, threads):
+            advance(count)
+        return
+
+    idle: SimpleQueue[Solver] = SimpleQueue()
+
+    def store(partition: Partition) -> None:
+        solver = idle.get()
+        try:
+            _store(solver, partition)
+        finally:
+            idle.put(solver)
+
+    with ExitStack() as stack:
+        for partition in partitions[:threads]:
+            idle.put(stack.enter_context(partition.workspace.solver()))
+        for _ in stack.enter_context(closing(map_threads(store, partitions, threads))):
+            advance(1)
+
+
+def _store_batch(partitions: Sequence[Partition]) -> int:
+    with partitions[0].workspace.solver() as solver:
         for partition in partitions:
-            contacts = _solve(engine, partition)
-            early = pl.col("t_start") <= partition.since_s + 2 * TOUCH_S
-            at_edge = early | (pl.col("t_end") >= partition.until_s - 2 * TOUCH_S)
-            for range_m, folder in workspace.folders.items():
-                for table, wanted in (("contacts", ~at_edge), ("edges", at_edge)):
-                    rows = contacts.filter(wanted, range_m=range_m)
-                    write_table(part_path(folder, table, partition.index), "contacts", rows)
+            _store(solver, partition)
     return len(partitions)
 
 
-def _solve(engine: duckdb.DuckDBPyConnection, partition: Partition) -> pl.DataFrame:
-    """Contacts at every range, cut off at the partition's two ends."""
-    workspace, span = partition.workspace, {"since": partition.since_s, "until": partition.until_s}
-    ranges_m = list(workspace.folders)
-    engine.execute(_sql("motions"), {"segments": partition.segments, **span})
-    survey = Survey(*engine.execute(_sql("survey"), span).fetchall()[0])
-    grid = fit_grid(survey, max(ranges_m), planar=workspace.axes == PLANAR)
-    square = {"bucket_s": survey.mean_duration_s, "range": max(ranges_m)}
-    if engine.execute(_sql("crowding"), square).fetchall()[0][0] >= CROWDED:
-        engine.execute(_sql("crowded"))
-    query = (
-        f"WITH candidates AS ({_sql('candidates')}), pieces AS ({_sql('pieces')}) "
-        f"FROM ({_sql('islands')})"
-    )
-    parameters = {**span, **grid, "ranges": ranges_m, "touch_s": TOUCH_S}
-    return _with_axes(engine.sql(query, params=parameters), workspace)
-
-
-def stitch(workspace: Workspace, edges: pl.DataFrame) -> pl.DataFrame:
-    """Joins the contacts of one range that partitions cut."""
-    first, second = workspace.axes
-    pieces = edges.rename({first: "first_axis", second: "second_axis"})
-    with _engine(workspace) as engine:
-        engine.register("pieces", pieces.with_columns(range_m=0, goes_on=False).to_arrow())
-        return _with_axes(engine.sql(_sql("islands"), params={"touch_s": TOUCH_S}), workspace)
-
-
-def _with_axes(result: duckdb.DuckDBPyRelation, workspace: Workspace) -> pl.DataFrame:
-    first, second = workspace.axes
-    return pl.DataFrame(result.pl()).rename({"first_axis": first, "second_axis": second})
-
-
-@contextmanager
-def _engine(workspace: Workspace) -> Iterator[duckdb.DuckDBPyConnection]:
-    with (
-        tempfile.TemporaryDirectory(dir=workspace.spill) as spill,
-        open_engine(threads=1, spill=Path(spill)) as engine,
-    ):
-        engine.execute(f"SET memory_limit = '{workspace.memory_bytes}B'")
-        engine.execute(f"SET disabled_optimizers = '{_NOT_WANTED}'")
-        engine.execute("SET enable_external_file_cache = false")
-        try:
-            yield engine
-        except duckdb.OutOfMemoryException:
-            raise SpraytraceError(
-                "These contacts need more memory, or more disk to spill to. Raise --memory-limit."
-            ) from None
-        except duckdb.IOException as error:
-            if os.strerror(errno.ENOSPC) not in str(error):
-                raise
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
-
-
-def _sql(name: str) -> str:
-    return load_sql("spraytrace.contacts", name)
+def _store(solver: Solver, partition: Partition) -> None:
+    """Writes, for each range, the contacts that lie inside and those that reach an edge."""
+    contacts = solver.solve(partition.segments, partition.since_s, partition.until_s)
+    early = pl.col("t_start") <= partition.since_s + 2 * TOUCH_S
+    at_edge = early | (pl.col("t_end") >= partition.until_s - 2 * TOUCH_S)
+    for range_id, folder in enumerate(partition.workspace.folders):
+        for table, wanted in (("contacts", ~at_edge), ("edges", at_edge)):
+            rows = contacts.filter(wanted, range_id=range_id)
+            write_table(part_path(folder, table, partition.index), "contacts", rows)

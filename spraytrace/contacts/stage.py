@@ -1,6 +1,5 @@
 """The contacts stage."""
 
-import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 
@@ -8,11 +7,11 @@ import polars as pl
 from pydantic import Field
 
 from spraytrace import progress, resources
-from spraytrace.contacts.partition import Workspace, stitch, store_partitions
+from spraytrace.contacts.partition import Workspace, store_partitions
 from spraytrace.contacts.planning import plan_partitions
+from spraytrace.contacts.solver import Problem
 from spraytrace.contacts.totals import totals_of
 from spraytrace.errors import SpraytraceError, warn
-from spraytrace.parallel import run_tasks
 from spraytrace.settings import Positive, Settings, Several, Whole
 from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.editor import Editor, edit_study
@@ -21,7 +20,6 @@ from spraytrace.study.manifest import Recipe
 from spraytrace.units import format_exact, listed
 
 _REVISION = 1
-_PARTITIONS_PER_TASK = 6
 _LEAST_BYTES_PER_THREAD = 3 * 10**8
 
 
@@ -108,8 +106,8 @@ def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
     study, spare = editor.study, resources.memory_limit() - resources.BASE_BYTES
     threads = max(1, min(resources.thread_count(), spare // _LEAST_BYTES_PER_THREAD))
     workspace = Workspace(
-        study.trace.axes,
-        {range_m: draft.folder.absolute() for range_m, draft in drafts.items()},
+        Problem(study.trace.axes, study.trace.nodes, tuple(drafts)),
+        tuple(draft.folder.absolute() for draft in drafts.values()),
         editor.scratch().absolute(),
         spare // threads // 2,  # A partition's result lies outside DuckDB's account.
     )
@@ -120,18 +118,13 @@ def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
     description += progress.resumed(done, len(partitions))
     with progress.task(description, len(partitions)) as advance:
         advance(done)
-        tasks = min(
-            len(waiting), threads * math.ceil(len(waiting) / threads / _PARTITIONS_PER_TASK)
-        )
-        for count in run_tasks(
-            store_partitions, [waiting[i::tasks] for i in range(tasks)], threads
-        ):
-            advance(count)
+        store_partitions(waiting, threads, advance)
         for draft in drafts.values():
             parts = range(len(partitions))
             for part in parts:
                 draft.keep("contacts", part_path(draft.folder, "contacts", part))
             edges = [part_path(draft.folder, "edges", part) for part in parts]
             cut = pl.scan_parquet(edges, glob=False, hive_partitioning=False).collect()
-            draft.write("contacts", stitch(workspace, cut), len(partitions))
+            with workspace.solver() as solver:
+                draft.write("contacts", solver.stitch(cut), len(partitions))
             draft.facts = totals_of(draft.scan("contacts"))

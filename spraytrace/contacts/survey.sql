@@ -2,7 +2,7 @@
 WITH inside AS (
     SELECT
         *,
-        least(t_end, $until) - greatest(t_start, $since) AS seconds,
+        if(t_end < $until, t_end, $until) - if(t_start > $since, t_start, $since) AS seconds,
         sqrt(vx * vx + vy * vy + vz * vz) AS speed
     FROM motions
 )

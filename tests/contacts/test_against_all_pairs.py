@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spraytrace
-from spraytrace.contacts import partition, planning
+from spraytrace.contacts import planning, solver
 from tests.contacts.all_pairs import all_contacts, ecef
 from tests.helpers import planar_study, write_cabs
 
@@ -54,7 +54,8 @@ TUNING = st.tuples(st.sampled_from([7, 1 << 17]), st.sampled_from([0, math.inf])
 def derived(study, ranges, tuning):
     with (
         patch.object(planning, "SEGMENTS_PER_PARTITION", tuning[0]),
-        patch.object(partition, "CROWDED", tuning[1]),
+        patch.object(solver, "CROWDED", tuning[1]),
+        patch.object(solver, "LEAST_STAY", 1),
     ):
         spraytrace.derive_contacts(study, ranges)
     return spraytrace.query(study, "FROM contacts ORDER BY ALL")

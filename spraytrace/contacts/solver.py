@@ -1,0 +1,126 @@
+"""Runs the queries that find contacts. Their files say in which order, as numbered steps."""
+
+import errno
+import os
+import re
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from spraytrace.contacts.grid import Survey, fit_grid
+from spraytrace.errors import SpraytraceError
+from spraytrace.study.engine import load_sql, open_engine
+from spraytrace.study.trace import PLANAR
+from spraytrace.units import TOUCH_S
+
+CROWDED = 8.0
+"""From this many neighbours for each motion, the steps for crowds save more than they cost."""
+LEAST_STAY = 8
+"""Stays with fewer boxes than this in a cell are too many to be worth comparing."""
+
+# The queries join in the best order as written, and DuckDB cannot foresee what each step yields.
+_NOT_WANTED = "join_order, build_side_probe_side, join_filter_pushdown, compressed_materialization"
+
+_STEPS = """
+    WITH cells AS MATERIALIZED ({cells}), candidates AS ({candidates}), roots AS ({roots}),
+        pieces AS ({pieces}), islands AS ({islands})
+    {contacts}"""
+_CROWDED_STEPS = """
+    WITH cells AS ({cells}), candidates AS ({crowded_candidates}), all_roots AS ({roots}),
+        roots AS ({crowded_roots}), pieces AS ({pieces}), islands AS ({islands})
+    {contacts}"""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is the same in every stretch of time."""
+
+    axes: tuple[str, ...]
+    nodes: int
+    ranges_m: tuple[float, ...]
+
+
+class Solver:
+    def __init__(self, engine: duckdb.DuckDBPyConnection, problem: Problem) -> None:
+        self._engine, self._problem = engine, problem
+        self._parsed: dict[str, duckdb.Statement] = {}
+        engine.execute(_sql("planar" if problem.axes == PLANAR else "geographic"))
+        engine.execute(_sql("overlap"))
+        engine.execute(
+            "CREATE TABLE ranges AS SELECT unnest(range(len($1))) AS "
+            "range_id, unnest($1) AS range_m",
+            [list(problem.ranges_m)],
+        )
+
+    def solve(self, segments: Sequence[str], since_s: float, until_s: float) -> pl.DataFrame:
+        """The contacts in some Parquet files, cut off at the two times.
+
+        ``range_id`` is the position of their range among the problem's.
+        """
+        problem, range_m = self._problem, max(self._problem.ranges_m)
+        given: dict[str, Any] = {
+            "segments": segments,
+            "since": since_s,
+            "until": until_s,
+            "range": range_m,
+            "nodes": problem.nodes,
+            "touch_s": TOUCH_S,
+            "least_stay": LEAST_STAY,
+        }
+        self._run(_sql("motions"), given)
+        survey = Survey(*self._run(_sql("survey"), given).fetchall()[0])
+        given |= fit_grid(survey, since_s, until_s, range_m, planar=problem.axes == PLANAR)
+        steps = _STEPS
+        if self._run(_sql("crowding"), given).fetchall()[0][0] >= CROWDED:
+            self._run(_sql("tracks"), given)
+            steps = _CROWDED_STEPS
+        query = re.sub(r"\{(\w+)\}", lambda file: _sql(file[1]), steps)
+        first, second = problem.axes
+        contacts = pl.DataFrame(self._run(query, given).fetchnumpy())
+        return contacts.rename({"first_axis": first, "second_axis": second})
+
+    def stitch(self, cut: pl.DataFrame) -> pl.DataFrame:
+        """Joins the contacts of one range that were cut off."""
+        link = pl.col("a_id").cast(pl.Int64) * self._problem.nodes + pl.col("b_id")
+        self._engine.register("pieces", cut.with_columns(link=link, goes_on=False).to_arrow())
+        return pl.DataFrame(self._engine.sql(_sql("islands"), params={"touch_s": TOUCH_S}).pl())
+
+    def _run(self, query: str, given: dict[str, Any]) -> duckdb.DuckDBPyConnection:
+        """Parses a query only once, and gives it those parameters that it names."""
+        if query not in self._parsed:
+            (self._parsed[query],) = self._engine.extract_statements(query)
+        statement = self._parsed[query]
+        return self._engine.execute(statement, {n: given[n] for n in statement.named_parameters})
+
+
+@contextmanager
+def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[Solver]:
+    """A solver on one thread."""
+    with (
+        tempfile.TemporaryDirectory(dir=spill) as folder,
+        open_engine(threads=1, spill=Path(folder)) as engine,
+    ):
+        engine.execute(f"SET memory_limit = '{memory_bytes}B'")
+        engine.execute("SET enable_external_file_cache = false")
+        try:
+            solver = Solver(engine, problem)
+            engine.execute(f"SET disabled_optimizers = '{_NOT_WANTED}'")
+            yield solver
+        except duckdb.OutOfMemoryException:
+            raise SpraytraceError(
+                "These contacts need more memory, or more disk to spill to. Raise --memory-limit."
+            ) from None
+        except duckdb.IOException as error:
+            if os.strerror(errno.ENOSPC) not in str(error):
+                raise
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
+
+
+def _sql(name: str) -> str:
+    return load_sql("spraytrace.contacts", name)

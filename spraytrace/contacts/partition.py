@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 
-import polars as pl
+import pyarrow as pa
 
 from spraytrace import resources
 from spraytrace.contacts.solver import Problem, Solver, open_solver
 from spraytrace.parallel import map_threads, run_tasks
-from spraytrace.study.draft import is_whole, part_path, require_visible, write_table
-from spraytrace.units import TOUCH_S
+from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
 
+_TABLES = ("contacts", "edges")
 _PARTITIONS_PER_TASK = 3
 
 
@@ -42,8 +42,8 @@ class Partition:
     until_s: float
 
     def is_stored(self) -> bool:
-        folders, tables = self.workspace.folders, ("contacts", "edges")
-        return all(is_whole(part_path(f, table, self.index)) for f in folders for table in tables)
+        folders = self.workspace.folders
+        return all(is_whole(part_path(f, table, self.index)) for f in folders for table in _TABLES)
 
 
 def store_partitions(
@@ -85,10 +85,11 @@ def _store_batch(partitions: Sequence[Partition]) -> int:
 
 def _store(solver: Solver, partition: Partition) -> None:
     """Writes, for each range, the contacts that lie inside and those that reach an edge."""
-    contacts = solver.solve(partition.segments, partition.since_s, partition.until_s)
-    early = pl.col("t_start") <= partition.since_s + 2 * TOUCH_S
-    at_edge = early | (pl.col("t_end") >= partition.until_s - 2 * TOUCH_S)
+    solver.solve(partition.segments, partition.since_s, partition.until_s)
     for range_id, folder in enumerate(partition.workspace.folders):
-        for table, wanted in (("contacts", ~at_edge), ("edges", at_edge)):
-            rows = contacts.filter(wanted, range_id=range_id)
-            write_table(part_path(folder, table, partition.index), "contacts", rows)
+        for table in _TABLES:
+            with solver.found(range_id, at_edge=table == "edges") as rows:
+                batches = (pa.table(batch) for batch in rows)
+                write_batches(
+                    part_path(folder, table, partition.index), "contacts", rows.schema, batches
+                )

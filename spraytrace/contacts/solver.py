@@ -12,9 +12,11 @@ from typing import Any
 
 import duckdb
 import polars as pl
+import pyarrow as pa
 
 from spraytrace.contacts.grid import Survey, fit_grid
 from spraytrace.errors import SpraytraceError
+from spraytrace.study.draft import ROW_GROUP
 from spraytrace.study.engine import load_sql, open_engine
 from spraytrace.study.trace import PLANAR
 from spraytrace.units import TOUCH_S
@@ -23,15 +25,22 @@ CROWDED = 8.0
 """From this many neighbours for each motion, the steps for crowds save more than they cost."""
 LEAST_STAY = 8
 """Stays with fewer boxes than this in a cell are too many to be worth comparing."""
+MOST_UNSETTLED = 0.6
+"""Where a larger share of neighbouring stays is near the edge of range, settling does not pay."""
 
 # The queries join in the best order as written, and DuckDB cannot foresee what each step yields.
-_NOT_WANTED = "join_order, build_side_probe_side, join_filter_pushdown, compressed_materialization"
+_NOT_WANTED = (
+    "join_order, build_side_probe_side, join_filter_pushdown, compressed_materialization, "
+    "partial_aggregate_pushdown"
+)
 
 _STEPS = """
+    CREATE OR REPLACE TABLE contacts AS
     WITH cells AS MATERIALIZED ({cells}), candidates AS ({candidates}), roots AS ({roots}),
         pieces AS ({pieces}), islands AS ({islands})
     {contacts}"""
 _CROWDED_STEPS = """
+    CREATE OR REPLACE TABLE contacts AS
     WITH cells AS ({cells}), candidates AS ({crowded_candidates}), all_roots AS ({roots}),
         roots AS ({crowded_roots}), pieces AS ({pieces}), islands AS ({islands})
     {contacts}"""
@@ -58,11 +67,8 @@ class Solver:
             [list(problem.ranges_m)],
         )
 
-    def solve(self, segments: Sequence[str], since_s: float, until_s: float) -> pl.DataFrame:
-        """The contacts in some Parquet files, cut off at the two times.
-
-        ``range_id`` is the position of their range among the problem's.
-        """
+    def solve(self, segments: Sequence[str], since_s: float, until_s: float) -> None:
+        """Finds the contacts in some Parquet files, cut off at the two times."""
         problem, range_m = self._problem, max(self._problem.ranges_m)
         given: dict[str, Any] = {
             "segments": segments,
@@ -72,6 +78,7 @@ class Solver:
             "nodes": problem.nodes,
             "touch_s": TOUCH_S,
             "least_stay": LEAST_STAY,
+            "most_unsettled": MOST_UNSETTLED,
         }
         self._run(_sql("motions"), given)
         survey = Survey(*self._run(_sql("survey"), given).fetchall()[0])
@@ -80,10 +87,15 @@ class Solver:
         if self._run(_sql("crowding"), given).fetchall()[0][0] >= CROWDED:
             self._run(_sql("tracks"), given)
             steps = _CROWDED_STEPS
-        query = re.sub(r"\{(\w+)\}", lambda file: _sql(file[1]), steps)
-        first, second = problem.axes
-        contacts = pl.DataFrame(self._run(query, given).fetchnumpy())
-        return contacts.rename({"first_axis": first, "second_axis": second})
+        self._run(re.sub(r"\{(\w+)\}", lambda file: _sql(file[1]), steps), given)
+
+    def found(self, range_id: int, *, at_edge: bool) -> pa.RecordBatchReader:
+        """Of the contacts last found, those at one of the problem's ranges."""
+        first, second = self._problem.axes
+        return self._engine.sql(
+            f"SELECT * RENAME (first_axis AS {first}, second_axis AS {second}) FROM contacts "
+            f"WHERE range_id = {range_id} AND at_edge = {at_edge}"
+        ).to_arrow_reader(ROW_GROUP)
 
     def stitch(self, cut: pl.DataFrame) -> pl.DataFrame:
         """Joins the contacts of one range that were cut off."""

@@ -109,7 +109,7 @@ def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
         Problem(study.trace.axes, study.trace.nodes, tuple(drafts)),
         tuple(draft.folder.absolute() for draft in drafts.values()),
         editor.scratch().absolute(),
-        spare // threads // 2,  # A partition's result lies outside DuckDB's account.
+        spare // threads * 3 // 4,  # DuckDB does not count all that it holds.
     )
     partitions = plan_partitions(study, workspace)
     waiting = [partition for partition in partitions if not partition.is_stored()]

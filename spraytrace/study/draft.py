@@ -3,6 +3,7 @@
 import re
 import uuid
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from spraytrace.errors import SpraytraceError
 from spraytrace.study.manifest import StoredFile
 from spraytrace.study.schemas import conform
 
-_ROW_GROUP = 65_536
+ROW_GROUP = 65_536
 # Nearly every value of these is distinct, so a dictionary would only cost time.
 _PLAIN_COLUMNS = {"t", "t_start", "t_end", "delay", "line"}
 _POSITION = re.compile(r"(lat|lon|x|y)(_|$)")  # Every row group spans the city.
@@ -27,18 +28,27 @@ def part_path(folder: Path, table: str, part: int | None) -> Path:
 
 def write_table(path: Path, table: str, rows: pa.Table | pl.DataFrame) -> None:
     """Stores rows in a table's declared schema. The file appears whole or not at all."""
-    arrow = conform(table, rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows)
+    arrow = rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows
+    write_batches(path, table, arrow.schema, [arrow])
+
+
+def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[pa.Table]) -> None:
+    """As ``write_table``, for rows that need not fit in memory together."""
+    stored = conform(table, schema.empty_table()).schema
     plain = _PLAIN_COLUMNS | ({"lat", "lon", "x", "y"} if table == "contacts" else set())
     unfinished = path.with_name(uuid.uuid4().hex + _UNFINISHED)
-    with unfinished.open("wb") as file:
-        pq.write_table(
-            arrow,
+    with (
+        unfinished.open("wb") as file,
+        pq.ParquetWriter(
             file,
-            row_group_size=_ROW_GROUP,
+            stored,
             compression="snappy",
-            write_statistics=[name for name in arrow.schema.names if not _POSITION.match(name)],
-            use_dictionary=[name for name in arrow.schema.names if name not in plain],
-        )
+            write_statistics=[name for name in stored.names if not _POSITION.match(name)],
+            use_dictionary=[name for name in stored.names if name not in plain],
+        ) as writer,
+    ):
+        for batch in batches:
+            writer.write_table(conform(table, batch), row_group_size=ROW_GROUP)
     unfinished.replace(path)
 
 

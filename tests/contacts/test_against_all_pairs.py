@@ -7,6 +7,7 @@ from itertools import pairwise
 from pathlib import Path
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -56,6 +57,7 @@ def derived(study, ranges, tuning):
         patch.object(planning, "SEGMENTS_PER_PARTITION", tuning[0]),
         patch.object(solver, "CROWDED", tuning[1]),
         patch.object(solver, "LEAST_STAY", 1),
+        patch.object(solver, "MOST_UNSETTLED", 1),
     ):
         spraytrace.derive_contacts(study, ranges)
     return spraytrace.query(study, "FROM contacts ORDER BY ALL")
@@ -126,3 +128,47 @@ def test_no_digit_depends_on_partitions_crowding_or_other_ranges(fleet):
         plain = derived(planar_study(Path(folder, "one"), fleet), [20], (1 << 17, math.inf))
         other = derived(planar_study(Path(folder, "two"), fleet), [20, 300], (6, 0))
         assert plain.equals(other.filter(range_m=20))
+
+
+def depot(seed):
+    """Nodes that jitter or stand, well in range, well out and at the edge. Some pause or leave."""
+    rng, fleet = np.random.default_rng(seed), {}
+    for node in range(16):
+        t = rng.integers(60) + np.cumsum(
+            rng.choice([30, 60, 60.5, 200], 90, p=[0.3, 0.5, 0.18, 0.02])
+        )
+        home = rng.choice([0, 3, 19.99, 22, 70], 2, p=[0.5, 0.2, 0.1, 0.1, 0.1])
+        places = home + rng.normal(0, rng.choice([0, 0.01, 1]), (len(t), 2))
+        places[rng.random(len(t)) < 0.02] += 400
+        fleet[f"n{node}"] = [(float(a), *map(float, b)) for a, b in zip(t, places, strict=True)]
+    return fleet
+
+
+@pytest.mark.parametrize(("seed", "ranges"), [(0, [20]), (1, [20]), (2, [5, 20, 80])])
+def test_settling_stays_changes_no_digit(tmp_path, seed, ranges):
+    fleet = depot(seed)
+    plain = derived(planar_study(tmp_path / "plain", fleet), ranges, (1 << 17, math.inf))
+    settled = derived(planar_study(tmp_path / "settled", fleet), ranges, (500, 0))
+    assert len(plain) > 100
+    assert settled.equals(plain)
+
+
+@pytest.mark.parametrize(
+    ("start_s", "step_s", "scale"),
+    [(1.7e9 + 0.1, 0.01, 0.001), (-10.25, 1, 1), (-1000.25, 97.3, 1), (1.7e9, 60, 300)],
+)
+def test_no_pair_is_lost_at_any_scale(tmp_path, start_s, step_s, scale):
+    """Legs from a crawl to many cells, so that boxes take every shape and fill their fields."""
+    rng, fleet = np.random.default_rng(0), {}
+    for node in range(12):
+        t = start_s + np.cumsum(rng.uniform(0.2, 1.2, 25)) * step_s
+        reach = rng.choice([2, 60, 3000], (len(t), 1), p=[0.3, 0.65, 0.05])
+        places = (5e3 + rng.normal(0, reach, (len(t), 2))) * scale
+        fleet[f"n{node}"] = [(float(a), *map(float, b)) for a, b in zip(t, places, strict=True)]
+    ranges = [20 * scale]
+    found = derived(planar_study(tmp_path / "study", fleet), ranges, (100, math.inf))
+    wide = derived(
+        planar_study(tmp_path / "wide", fleet), [*ranges, 1e5 * scale], (1 << 17, math.inf)
+    )
+    assert len(found) > 100
+    assert found.equals(wide.filter(range_m=ranges[0]))

@@ -13,6 +13,7 @@ Weights = NDArray[np.uint8]
 """How often each trial (row) occurs in each resample (column)."""
 
 _MOST_DRAWS, _FEWEST_DRAWS, _WEIGHTS_WANTED = 2000, 200, 10_000_000
+_PICKS_AT_ONCE = 1 << 15
 _ROUNDING = 1e-9
 
 
@@ -29,10 +30,14 @@ def resample(cohorts: int, pairs: int, rng: np.random.Generator) -> Weights:
     trials = cohorts * pairs
     draws = int(np.clip(_WEIGHTS_WANTED // trials, _FEWEST_DRAWS, _MOST_DRAWS))
     weights = np.empty((draws, trials), np.uint8)
-    for row in weights:
-        drawn = rng.integers(cohorts, size=(cohorts, 1)) * pairs
-        picks = drawn + rng.integers(pairs, size=(cohorts, pairs))
-        row[:] = np.bincount(picks.ravel(), minlength=trials)
+    # With no cohort to draw in between, many resamples at once take the same random numbers.
+    step = max(1, _PICKS_AT_ONCE // trials) if cohorts == 1 else 1
+    for first in range(0, draws, step):
+        rows = weights[first : first + step]
+        drawn = rng.integers(cohorts, size=(len(rows), cohorts, 1)) * pairs
+        picks = rng.integers(pairs, size=(len(rows), cohorts, pairs))
+        picks += drawn + np.arange(len(rows))[:, None, None] * trials
+        rows[:] = np.bincount(picks.ravel(), minlength=rows.size).reshape(rows.shape)
     return np.ascontiguousarray(weights.T)
 
 

@@ -7,6 +7,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import spraytrace
 
 ROOT = Path(__file__).parent.parent
@@ -61,3 +63,24 @@ def test_the_wheel_holds_every_file_and_runs_in_any_folder(tmp_path):
         text=True,
     )
     assert result.stdout.startswith(str(tmp_path / "site")), result.stderr
+
+
+@pytest.mark.parametrize("has_cache_folder", [True, False])
+def test_kernels_compile_where_the_installation_cannot_be_written(tmp_path, has_cache_folder):
+    """A file in a folder's place refuses writes even to root."""
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "__pycache__").touch()
+    (tmp_path / "site" / "double.py").write_text(
+        "from spraytrace.jit import kernel\n@kernel\ndef double(x): return 2 * x\nprint(double(21))"
+    )
+    cache = tmp_path / "cache"
+    (cache.mkdir if has_cache_folder else cache.touch)()
+    elsewhere = {"HOME": str(cache), "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+    result = subprocess.run(
+        [sys.executable, tmp_path / "site" / "double.py"],
+        env=os.environ | elsewhere,
+        capture_output=True,
+        text=True,
+    )
+    assert result.stdout == "42\n", result.stderr
+    assert any(cache.rglob("*.nbi")) == has_cache_folder

@@ -6,8 +6,10 @@ from typing import Annotated, Any
 import spraytrace
 from spraytrace.cli.options import (
     Bitrate,
+    Cohort,
     Link,
     MemoryLimit,
+    MinActiveDays,
     ObjectSize,
     Protocol,
     Ranges,
@@ -41,9 +43,9 @@ def replay(
     tail: Tail = "direct",
     seed: Seed = 0,
     name: Annotated[str, option("TEXT", "Replaces the replay of this name.")] = "default",
-    cohort: Annotated[int | None, option("N", "Form the network from N random nodes.")] = None,
+    cohort: Cohort = None,
     cohorts: Annotated[int, option("K", "How many cohorts to draw.")] = 1,
-    min_active_days: Annotated[int, option("N", "Use only nodes active on N days.")] = 0,
+    min_active_days: MinActiveDays = 0,
     worlds: Annotated[int | None, option("K", "Waypoint study: walk K fresh worlds.")] = None,
     speed: Annotated[str | None, option("LO,HI", "The speed in those worlds.")] = None,
     memory_limit: MemoryLimit = None,

@@ -14,6 +14,7 @@ import duckdb
 from spraytrace.cli.terminal import note, plain, say, say_facts
 from spraytrace.errors import SpraytraceError
 from spraytrace.export.spreadsheet import as_text, as_text_in_sql
+from spraytrace.study.engine import no_room_as_os_error
 from spraytrace.study.folder import Study
 from spraytrace.study.views import connect, explain_failure, relation_of, view_names
 
@@ -108,7 +109,8 @@ class SqlSession:
                         result = _for_spreadsheets(result)
                     result.create_view("spraytrace_result")
                     copy = f"COPY spraytrace_result TO $1 ({_COPY_OPTIONS[self._format]})"
-                    self._engine.execute(copy, [str(file.absolute())])
+                    with no_room_as_os_error():
+                        self._engine.execute(copy, [str(file.absolute())])
                 if self._output:
                     file.replace(self._output)
                 else:

@@ -1,7 +1,5 @@
 """Runs the queries that find contacts. Their files say in which order, as numbered steps."""
 
-import errno
-import os
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -17,7 +15,7 @@ import pyarrow as pa
 from spraytrace.contacts.grid import Survey, fit_grid
 from spraytrace.errors import SpraytraceError
 from spraytrace.study.draft import ROW_GROUP
-from spraytrace.study.engine import load_sql, open_engine
+from spraytrace.study.engine import load_sql, no_room_as_os_error, open_engine
 from spraytrace.study.trace import PLANAR
 from spraytrace.units import TOUCH_S
 
@@ -116,6 +114,7 @@ def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[So
     """A solver on one thread."""
     with (
         tempfile.TemporaryDirectory(dir=spill) as folder,
+        no_room_as_os_error(),
         open_engine(threads=1, spill=Path(folder)) as engine,
     ):
         engine.execute(f"SET memory_limit = '{memory_bytes}B'")
@@ -128,10 +127,6 @@ def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[So
             raise SpraytraceError(
                 "These contacts need more memory, or more disk to spill to. Raise --memory-limit."
             ) from None
-        except duckdb.IOException as error:
-            if os.strerror(errno.ENOSPC) not in str(error):
-                raise
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC)) from error
 
 
 def _sql(name: str) -> str:

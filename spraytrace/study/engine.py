@@ -1,9 +1,12 @@
 """DuckDB, set up in the same way for the stages and for users."""
 
+import errno
 import glob
+import os
 import tempfile
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -35,6 +38,18 @@ def open_engine(threads: int | None = None, spill: Path | None = None) -> duckdb
     engine.execute(f"CREATE MACRO wgs84_e2() AS {ECCENTRICITY_SQUARED:.17e}")
     engine.execute(load_sql("spraytrace.study", "geometry"))
     return engine
+
+
+@contextmanager
+def no_room_as_os_error() -> Iterator[None]:
+    """DuckDB tells of a full disk only in the text of an error."""
+    try:
+        yield
+    except duckdb.Error as error:
+        for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            if os.strerror(code) in str(error):
+                raise OSError(code, os.strerror(code)) from error
+        raise
 
 
 def exact_paths(paths: Iterable[Path]) -> list[str]:

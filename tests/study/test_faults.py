@@ -100,17 +100,25 @@ def test_a_killed_first_stage_leaves_a_folder_that_can_be_used(study):
     assert spraytrace.simulate("poisson", study, nodes=3).nodes == 3
 
 
+def no_room():
+    """A limit on file size makes the system refuse writes, as a full disk does."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (4_000,) * 2)
+
+
 @pytest.mark.parametrize("stage", [*STAGES, "trace"])
 def test_a_write_that_fails_leaves_the_study_whole(prepared, study, stage):
-    """A limit on file size makes the system refuse writes, as a full disk does."""
     before = snapshot(shutil.copytree(prepared[0], study))
     name, *flags = STAGES[stage][0] if stage in STAGES else ["simulate", "waypoint", "-o"]
     arguments = [name, study, *flags] if stage in STAGES else [name, *flags, study]
-    result = cli(
-        *arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4_000,) * 2)
-    )
-    refused(result, "Cannot write the study", "File too large")
+    refused(cli(*arguments, preexec_fn=no_room), "Cannot write the study", "File too large")
     assert snapshot(study) == before
+
+
+def test_a_result_that_finds_no_room_leaves_nothing(prepared, tmp_path):
+    target = tmp_path / "contacts.csv"
+    result = cli("sql", prepared[0], "FROM contacts", "-o", target, preexec_fn=no_room)
+    refused(result, f"Cannot write {target}: File too large.")
+    assert not any(tmp_path.iterdir())
 
 
 @contextmanager

@@ -21,6 +21,7 @@ def run(bench: Bench) -> None:
         ("as it is", None, 20),
         ("and 300 more parked in a depot", lambda logs: _depot(logs, noise_m=0), 20),
         ("the same, with GPS noise of 1 m", lambda logs: _depot(logs, noise_m=1), 20),
+        ("the same over 60 m × 60 m, with 2 m", lambda logs: _depot(logs, 2, side_m=60), 20),
         ("and 100 jumps of 1,400 km", _jumps, 20),
         ("and one timestamp in 1970", _stray, 20),
         ("at a range of 5 km", None, 5000),
@@ -36,12 +37,12 @@ def run(bench: Bench) -> None:
         shutil.rmtree(study)
 
 
-def _depot(logs: Path, noise_m: float) -> None:
-    """All within range of each other, all day."""
+def _depot(logs: Path, noise_m: float, side_m: float = 8) -> None:
+    """Parked all day. Within 8 m, all are in range of each other."""
     rng = np.random.default_rng(0)
     for cab in range(300):
         t = np.arange(rng.integers(60), DAY_S, 60)
-        north, east = rng.uniform(0, 8, (2, 1)) + rng.normal(0, noise_m, (2, len(t)))
+        north, east = rng.uniform(0, side_m, (2, 1)) + rng.normal(0, noise_m, (2, len(t)))
         _write(logs / f"new_parked{cab}.txt", 33.1 + north / 111e3, -40.1 + east / 93e3, t)
 
 

@@ -19,8 +19,8 @@ from benchmarks.measure import Bench, heading, row
 from spraytrace.earth import to_ecef
 from spraytrace.resources import thread_count
 
-RANGE_M, DAYS = 20, 2
-CABS, HOURS, TRIALS, COPIES = 100, 1, 500, 10
+RANGE_M, DAYS = 20, 4
+CABS, HOURS, TRIALS, COPIES = 100, 2, 500, 10
 _CHUNK_S = 1800
 
 Result = TypeVar("Result")

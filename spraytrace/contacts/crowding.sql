@@ -1,6 +1,8 @@
 -- Step 3. How many others share a motion's bucket and its square of one range, in some buckets.
 WITH placed AS (
-    SELECT ((t_start - $origin_s) * $buckets_per_s)::BIGINT AS bucket, x, y, z FROM motions WHERE bucket % 8 = 0
+    SELECT ((t_start - $origin_s) * $buckets_per_s)::BIGINT AS bucket, x, y, z
+    FROM motions
+    WHERE bucket & 7 = 0
 ),
 squares AS (
     SELECT count(*) AS motions

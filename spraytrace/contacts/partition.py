@@ -88,8 +88,6 @@ def _store(solver: Solver, partition: Partition) -> None:
     solver.solve(partition.segments, partition.since_s, partition.until_s)
     for range_id, folder in enumerate(partition.workspace.folders):
         for table in _TABLES:
+            path = part_path(folder, table, partition.index)
             with solver.found(range_id, at_edge=table == "edges") as rows:
-                batches = (pa.table(batch) for batch in rows)
-                write_batches(
-                    part_path(folder, table, partition.index), "contacts", rows.schema, batches
-                )
+                write_batches(path, "contacts", rows.schema, map(pa.table, rows))

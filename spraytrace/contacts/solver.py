@@ -54,16 +54,15 @@ class Problem:
 
 
 class Solver:
+    """Serves one thread at a time, and keeps the contacts that it found last."""
+
     def __init__(self, engine: duckdb.DuckDBPyConnection, problem: Problem) -> None:
         self._engine, self._problem = engine, problem
         self._parsed: dict[str, duckdb.Statement] = {}
         engine.execute(_sql("planar" if problem.axes == PLANAR else "geographic"))
         engine.execute(_sql("overlap"))
-        engine.execute(
-            "CREATE TABLE ranges AS SELECT unnest(range(len($1))) AS "
-            "range_id, unnest($1) AS range_m",
-            [list(problem.ranges_m)],
-        )
+        engine.execute("CREATE TABLE ranges (range_id BIGINT, range_m DOUBLE)")
+        engine.executemany("INSERT INTO ranges VALUES (?, ?)", list(enumerate(problem.ranges_m)))
 
     def solve(self, segments: Sequence[str], since_s: float, until_s: float) -> None:
         """Finds the contacts in some Parquet files, cut off at the two times."""
@@ -111,7 +110,6 @@ class Solver:
 
 @contextmanager
 def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[Solver]:
-    """A solver on one thread."""
     with (
         tempfile.TemporaryDirectory(dir=spill) as folder,
         no_room_as_os_error(),
@@ -119,10 +117,9 @@ def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[So
     ):
         engine.execute(f"SET memory_limit = '{memory_bytes}B'")
         engine.execute("SET enable_external_file_cache = false")
+        engine.execute(f"SET disabled_optimizers = '{_NOT_WANTED}'")
         try:
-            solver = Solver(engine, problem)
-            engine.execute(f"SET disabled_optimizers = '{_NOT_WANTED}'")
-            yield solver
+            yield Solver(engine, problem)
         except duckdb.OutOfMemoryException:
             raise SpraytraceError(
                 "These contacts need more memory, or more disk to spill to. Raise --memory-limit."

@@ -90,4 +90,5 @@ def _store(solver: Solver, partition: Partition) -> None:
         for table in _TABLES:
             path = part_path(folder, table, partition.index)
             with solver.found(range_id, at_edge=table == "edges") as rows:
-                write_batches(path, "contacts", rows.schema, map(pa.table, rows))
+                batches = (pa.Table.from_batches([batch]) for batch in rows)
+                write_batches(path, "contacts", rows.schema, batches)

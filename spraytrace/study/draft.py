@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 
 from spraytrace.errors import SpraytraceError
 from spraytrace.study.manifest import StoredFile
-from spraytrace.study.schemas import conform
+from spraytrace.study.schemas import conform, declared_schema
 
 ROW_GROUP = 65_536
 # Nearly every value of these is distinct, so a dictionary would only cost time.
@@ -34,7 +34,7 @@ def write_table(path: Path, table: str, rows: pa.Table | pl.DataFrame) -> None:
 
 def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[pa.Table]) -> None:
     """As ``write_table``, for rows that need not fit in memory together."""
-    stored = conform(table, schema.empty_table()).schema
+    stored = declared_schema(table, schema.names)
     plain = _PLAIN_COLUMNS | ({"lat", "lon", "x", "y"} if table == "contacts" else set())
     unfinished = path.with_name(uuid.uuid4().hex + _UNFINISHED)
     with (

@@ -5,6 +5,7 @@ order, so ``a_id < b_id`` exactly when ``a < b``.
 """
 
 import re
+from collections.abc import Iterable
 
 import pyarrow as pa
 
@@ -92,8 +93,12 @@ def _planar(schema: pa.Schema) -> pa.Schema:
     return pa.schema(f.with_name(re.sub("^lon", "y", re.sub("^lat", "x", f.name))) for f in schema)
 
 
+def declared_schema(table: str, columns: Iterable[str]) -> pa.Schema:
+    """The geographic or the planar one, whichever the columns call for."""
+    return SCHEMAS[table] if {"x", "x_start"}.isdisjoint(columns) else _planar(SCHEMAS[table])
+
+
 def conform(table: str, rows: pa.Table) -> pa.Table:
     """``rows`` in the declared schema. A missing column or a stray null raises."""
-    planar = not {"x", "x_start"}.isdisjoint(rows.schema.names)
-    schema = _planar(SCHEMAS[table]) if planar else SCHEMAS[table]
+    schema = declared_schema(table, rows.schema.names)
     return rows.select(schema.names).cast(schema)

@@ -122,3 +122,14 @@ def test_theory_in_words():
     covered = cli("theory", "conjecture", "--nodes", "4").stdout
     assert "holds for real T in [1, 4)" in covered
     assert "no counterexample" in covered
+
+
+def test_the_stages_do_not_import_pandas(study):
+    """Where it is installed, some calls to PyArrow would, which adds a quarter of a second."""
+    script = (
+        "import sys, spraytrace as s; study = sys.argv[1]; s.simulate('cabs', study, nodes=5); "
+        "s.derive_contacts(study, 500); s.replay(study, budget=2, w=1); print(*sys.modules)"
+    )
+    result = subprocess.run([sys.executable, "-c", script, study], capture_output=True, text=True)
+    assert "pyarrow" in result.stdout.split(), result.stderr
+    assert "pandas" not in result.stdout.split()

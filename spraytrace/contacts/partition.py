@@ -12,6 +12,7 @@ from spraytrace import resources
 from spraytrace.contacts.solver import Problem, Solver, open_solver
 from spraytrace.parallel import map_threads, run_tasks
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
+from spraytrace.study.engine import exact_paths
 
 _TABLES = ("contacts", "edges")
 _PARTITIONS_PER_TASK = 3
@@ -89,6 +90,17 @@ def _store(solver: Solver, partition: Partition) -> None:
     for range_id, folder in enumerate(partition.workspace.folders):
         for table in _TABLES:
             path = part_path(folder, table, partition.index)
-            with solver.found(range_id, at_edge=table == "edges") as rows:
-                batches = (pa.Table.from_batches([batch]) for batch in rows)
-                write_batches(path, "contacts", rows.schema, batches)
+            _write(path, solver.found(range_id, at_edge=table == "edges"))
+
+
+def store_stitched(workspace: Workspace, folder: Path, partitions: int) -> None:
+    """Joins the contacts that reach an edge, as one more part of a range's draft."""
+    edges = exact_paths(part_path(folder, "edges", part) for part in range(partitions))
+    with workspace.solver() as solver:
+        _write(part_path(folder, "contacts", partitions), solver.stitch(edges))
+
+
+def _write(path: Path, contacts: pa.RecordBatchReader) -> None:
+    with contacts:
+        batches = (pa.Table.from_batches([batch]) for batch in contacts)
+        write_batches(path, "contacts", contacts.schema, batches)

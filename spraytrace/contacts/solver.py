@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import polars as pl
 import pyarrow as pa
 
 from spraytrace.contacts.grid import Survey, fit_grid
@@ -42,6 +41,13 @@ _CROWDED_STEPS = """
     WITH cells AS ({cells}), candidates AS ({crowded_candidates}), all_roots AS ({roots}),
         roots AS ({crowded_roots}), pieces AS ({pieces}), islands AS ({islands})
     {contacts}"""
+_STITCH = """
+    CREATE OR REPLACE TABLE contacts AS
+    WITH pieces AS (
+        SELECT *, a_id::BIGINT * $nodes + b_id AS link, false AS goes_on
+        FROM read_parquet($edges, hive_partitioning = false)
+    )
+    FROM ({islands})"""
 
 
 @dataclass(frozen=True)
@@ -77,14 +83,14 @@ class Solver:
             "least_stay": LEAST_STAY,
             "most_unsettled": MOST_UNSETTLED,
         }
-        self._run(_sql("motions"), given)
-        survey = Survey(*self._run(_sql("survey"), given).fetchall()[0])
+        self._run("{motions}", given)
+        survey = Survey(*self._run("{survey}", given).fetchall()[0])
         given |= fit_grid(survey, since_s, until_s, range_m, planar=problem.axes == PLANAR)
         steps = _STEPS
-        if self._run(_sql("crowding"), given).fetchall()[0][0] >= CROWDED:
-            self._run(_sql("tracks"), given)
+        if self._run("{crowding}", given).fetchall()[0][0] >= CROWDED:
+            self._run("{tracks}", given)
             steps = _CROWDED_STEPS
-        self._run(re.sub(r"\{(\w+)\}", lambda file: _sql(file[1]), steps), given)
+        self._run(steps, given)
 
     def found(self, range_id: int, *, at_edge: bool) -> pa.RecordBatchReader:
         """Of the contacts last found, those at one of the problem's ranges."""
@@ -94,16 +100,16 @@ class Solver:
             f"WHERE range_id = {range_id} AND at_edge = {at_edge}"
         ).to_arrow_reader(ROW_GROUP)
 
-    def stitch(self, cut: pl.DataFrame) -> pl.DataFrame:
-        """Joins the contacts of one range that were cut off."""
-        link = pl.col("a_id").cast(pl.Int64) * self._problem.nodes + pl.col("b_id")
-        self._engine.register("pieces", cut.with_columns(link=link, goes_on=False).to_arrow())
-        return pl.DataFrame(self._engine.sql(_sql("islands"), params={"touch_s": TOUCH_S}).pl())
+    def stitch(self, edges: Sequence[str]) -> pa.RecordBatchReader:
+        """Joins the contacts of one range that were cut off, from their Parquet files."""
+        self._run(_STITCH, {"edges": edges, "nodes": self._problem.nodes, "touch_s": TOUCH_S})
+        return self._engine.table("contacts").to_arrow_reader(ROW_GROUP)
 
     def _run(self, query: str, given: dict[str, Any]) -> duckdb.DuckDBPyConnection:
-        """Parses a query only once, and gives it those parameters that it names."""
+        """``{name}`` stands for a file. A query gets those parameters that it names."""
         if query not in self._parsed:
-            (self._parsed[query],) = self._engine.extract_statements(query)
+            text = re.sub(r"\{(\w+)\}", lambda file: _sql(file[1]), query)
+            (self._parsed[query],) = self._engine.extract_statements(text)
         statement = self._parsed[query]
         return self._engine.execute(statement, {n: given[n] for n in statement.named_parameters})
 

@@ -7,7 +7,7 @@ import polars as pl
 from pydantic import Field
 
 from spraytrace import progress, resources
-from spraytrace.contacts.partition import Workspace, store_partitions
+from spraytrace.contacts.partition import Workspace, store_partitions, store_stitched
 from spraytrace.contacts.planning import plan_partitions
 from spraytrace.contacts.solver import Problem
 from spraytrace.contacts.totals import totals_of
@@ -120,11 +120,7 @@ def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
         advance(done)
         store_partitions(waiting, threads, advance)
         for draft in drafts.values():
-            parts = range(len(partitions))
-            for part in parts:
+            store_stitched(workspace, draft.folder.absolute(), len(partitions))
+            for part in range(len(partitions) + 1):
                 draft.keep("contacts", part_path(draft.folder, "contacts", part))
-            edges = [part_path(draft.folder, "edges", part) for part in parts]
-            cut = pl.scan_parquet(edges, glob=False, hive_partitioning=False).collect()
-            with workspace.solver() as solver:
-                draft.write("contacts", solver.stitch(cut), len(partitions))
             draft.facts = totals_of(draft.scan("contacts"))

@@ -97,7 +97,7 @@ words AS (
         motion, bucket,
         (flags + high * 16)::BIGINT - (low::BIGINT & 536870911) * 8589934592 AS a_word,
         (flags - low * 16)::BIGINT + (high_west::BIGINT & 536870911) * 8589934592 AS b_word,
-        (bucket * 1000003 + cell_x * 1009 + cell_y)::BIGINT AS cell,
+        cell_number(bucket, cell_x, cell_y) AS cell,
         (more_x * 8 + more_y)::INTEGER AS shape
     FROM corners
 )

@@ -5,7 +5,7 @@
 WITH placed AS MATERIALIZED (
     SELECT
         cell, motion, westmost, a_word, b_word, stay,
-        cell - (bucket - floor(bucket / 16) * 16)::BIGINT * 1000003 AS area
+        cell - cell_number(bucket - floor(bucket / 16) * 16, 0, 0) AS area
     FROM cells JOIN tracks USING (motion)
 ),
 legs AS (

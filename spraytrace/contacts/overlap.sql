@@ -1,11 +1,14 @@
 -- What cells.sql and the searches for candidates share.
 
--- The cells of a box of each shape, counted from its south-western one. Cells that are far apart may
--- share a number, which only adds candidates.
+-- The number is linear, so a step between cells is a number to add. Cells that are far apart may
+-- share one, which only adds candidates.
+CREATE MACRO cell_number(bucket, x, y) AS (bucket * 1000003 + x * 1009 + y)::BIGINT;
+
+-- The cells of a box of each shape, counted from its south-western one.
 CREATE TABLE shapes AS
 SELECT
     (more_x * 8 + more_y)::INTEGER AS shape,
-    x * 1009 + y AS shift,
+    cell_number(0, x, y) AS shift,
     x = 0 AS westmost,
     (y > 0)::BIGINT AS northern
 FROM range(5) AS _1(more_x), range(5) AS _2(more_y), range(5) AS _3(x), range(5) AS _4(y)

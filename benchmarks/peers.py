@@ -16,8 +16,8 @@ from scipy.spatial import cKDTree
 
 import spraytrace as api
 from benchmarks.measure import Bench, heading, row
-from spraytrace.earth import to_ecef
-from spraytrace.resources import thread_count
+from spraytrace.basics.earth import to_ecef
+from spraytrace.runtime.resources import thread_count
 
 RANGE_M, DAYS = 20, 4
 CABS, HOURS, TRIALS, COPIES = 100, 2, 500, 10

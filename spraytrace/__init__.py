@@ -7,18 +7,17 @@ on first use, so that the command line starts quickly.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from spraytrace.errors import SpraytraceError, SpraytraceWarning
-
-__version__ = "0.1.0"
+from spraytrace.basics.errors import SpraytraceError, SpraytraceWarning
+from spraytrace.basics.version import __version__ as __version__
 
 _HOMES = {
     "Advice": "advice.result",
     "Description": "study.description",
     "Trace": "study.trace",
-    "Trial": "trial.result",
+    "Trial": "trials.single.result",
     "advise": "advice.stage",
     "audit_contacts": "contacts.audit",
-    "compare_models": "models.comparison",
+    "compare_models": "advice.forecasts.comparison",
     "connect": "study.views",
     "derive_contacts": "contacts.stage",
     "describe": "study.description",
@@ -27,10 +26,10 @@ _HOMES = {
     "fit_rates": "analysis.rates",
     "ingest_trace": "ingest.stage",
     "query": "study.views",
-    "replay": "protocol.stage",
+    "replay": "trials.stage",
     "run_experiment": "experiment.run",
-    "run_trial": "trial.run",
-    "simulate": "ingest.simulated",
+    "run_trial": "report.trial.run",
+    "simulate": "mobility.stage",
     "write_report": "report.stage",
 }
 
@@ -62,6 +61,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from spraytrace import theory
+    from spraytrace.advice.forecasts.comparison import compare_models
     from spraytrace.advice.result import Advice
     from spraytrace.advice.stage import advise
     from spraytrace.analysis.delays import estimate_delays
@@ -70,16 +70,15 @@ if TYPE_CHECKING:
     from spraytrace.contacts.stage import derive_contacts
     from spraytrace.experiment.run import run_experiment
     from spraytrace.export.stage import export_contacts
-    from spraytrace.ingest.simulated import simulate
     from spraytrace.ingest.stage import ingest_trace
-    from spraytrace.models.comparison import compare_models
-    from spraytrace.protocol.stage import replay
+    from spraytrace.mobility.stage import simulate
     from spraytrace.report.stage import write_report
+    from spraytrace.report.trial.run import run_trial
     from spraytrace.study.description import Description, describe
     from spraytrace.study.trace import Trace
     from spraytrace.study.views import connect, query
-    from spraytrace.trial.result import Trial
-    from spraytrace.trial.run import run_trial
+    from spraytrace.trials.single.result import Trial
+    from spraytrace.trials.stage import replay
 else:
 
     def __getattr__(name: str) -> object:

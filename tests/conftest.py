@@ -1,7 +1,5 @@
-import hashlib
 import os
 import shutil
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -9,15 +7,6 @@ from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).parent.parent
 
-
-def _kernel_cache():
-    """Numba does not notice when a kernel that is called from another file changes."""
-    sources = [path.read_bytes() for path in sorted((ROOT / "spraytrace").rglob("*.py"))]
-    digest = hashlib.sha256(b"".join(s for s in sources if b"@kernel" in s)).hexdigest()
-    return str(Path(tempfile.gettempdir()) / f"spraytrace-kernels-{digest[:12]}")
-
-
-os.environ.setdefault("NUMBA_CACHE_DIR", _kernel_cache())
 
 _SHARED = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("seeded", derandomize=True, max_examples=100, **_SHARED)

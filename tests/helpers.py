@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 
 import spraytrace
-from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.raw import raw_trace
-from spraytrace.ingest.settings import IngestSettings
+from spraytrace.ingest.log import IngestLog
+from spraytrace.ingest.raw.trace import raw_trace
+from spraytrace.ingest.settings import ReadSettings
 from spraytrace.ingest.stage import store_trace
 from spraytrace.study.editor import edit_study
 from spraytrace.study.manifest import Recipe
@@ -65,7 +65,7 @@ def planar_study(study, tracks, **settings):
         for name, fixes in tracks.items():
             rows = pl.DataFrame(fixes, dict.fromkeys("txy", pl.Float64), orient="row")
             raw.tracks.add(rows.with_columns(line=0), PLANAR, file=0, node=name)
-        store_trace(raw, IngestSettings.parse(settings), Ledger(), draft)
+        store_trace(raw, ReadSettings.parse(settings), IngestLog(), draft)
     return study
 
 

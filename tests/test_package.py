@@ -1,13 +1,11 @@
 """The shape of the package, and that it works once built."""
 
-import ast
 import os
 import subprocess
 import sys
 import zipfile
+from collections import Counter
 from pathlib import Path
-
-import pytest
 
 import spraytrace
 
@@ -15,24 +13,12 @@ ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "spraytrace"
 
 
-def imports(folder):
-    """The parts of spraytrace that a part imports."""
-    trees = [
-        ast.parse(path.read_text(encoding="utf-8")) for path in (PACKAGE / folder).rglob("*.py")
-    ]
-    modules = {
-        node.module for tree in trees for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)
-    }
-    return {
-        [*module.split("."), ""][1] for module in modules if module.startswith("spraytrace")
-    } - {folder}
-
-
-def test_data_flows_one_way():
-    stages = {"ingest", "contacts", "protocol", "report"}
-    assert imports("theory") == set()
-    for part in (*stages, "study", "analysis", "mobility"):
-        assert not imports(part) & {*stages, "cli", "experiment"}, part
+def test_no_module_lies_loose_and_no_folder_is_crowded():
+    """The layers themselves are held by import-linter, in `make lint`."""
+    assert {path.name for path in PACKAGE.glob("*.py")} == {"__init__.py", "__main__.py"}
+    sources = (path for path in PACKAGE.rglob("*.*") if "__pycache__" not in path.parts)
+    sizes = Counter(path.parent for path in sources if path.name != "__init__.py")
+    assert [folder for folder, files in sizes.items() if files > 16] == []
 
 
 def test_every_public_name_loads_and_is_documented():
@@ -63,24 +49,3 @@ def test_the_wheel_holds_every_file_and_runs_in_any_folder(tmp_path):
         text=True,
     )
     assert result.stdout.startswith(str(tmp_path / "site")), result.stderr
-
-
-@pytest.mark.parametrize("has_cache_folder", [True, False])
-def test_kernels_compile_where_the_installation_cannot_be_written(tmp_path, has_cache_folder):
-    """A file in a folder's place refuses writes even to root."""
-    (tmp_path / "site").mkdir()
-    (tmp_path / "site" / "__pycache__").touch()
-    (tmp_path / "site" / "double.py").write_text(
-        "from spraytrace.jit import kernel\n@kernel\ndef double(x): return 2 * x\nprint(double(21))"
-    )
-    cache = tmp_path / "cache"
-    (cache.mkdir if has_cache_folder else cache.touch)()
-    elsewhere = {"HOME": str(cache), "XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
-    result = subprocess.run(
-        [sys.executable, tmp_path / "site" / "double.py"],
-        env=os.environ | elsewhere,
-        capture_output=True,
-        text=True,
-    )
-    assert result.stdout == "42\n", result.stderr
-    assert any(cache.rglob("*.nbi")) == has_cache_folder

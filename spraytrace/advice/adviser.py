@@ -3,43 +3,43 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
 import polars as pl
 
-from spraytrace import progress
-from spraytrace.advice.halves import Half, draw_trials, within
+from spraytrace.advice.halves import Half, draw_trials
 from spraytrace.advice.interval import clustered_share, stretches
 from spraytrace.advice.result import Advice, Option, Recovery
-from spraytrace.advice.search import Allocation, Test, smallest, smallest_replication, survey
+from spraytrace.advice.search import Test, smallest, smallest_replication, survey
 from spraytrace.advice.settings import AdviceSettings
+from spraytrace.networks.contacts import within
+from spraytrace.networks.seeds import Stream, generator
+from spraytrace.protocol.allocations import Allocation
+from spraytrace.runtime import progress
 
-_SEARCH_STREAM, _CHECK_STREAM = 10, 11
 
-
-class _Tried(NamedTuple):
+class _Score(NamedTuple):
     probability: float
     delay: float | None
     transmissions: float
     objects_sent: float
 
 
-class _Judge:
+class _Scorer:
     """Measures allocations against the target in one half, each only once."""
 
     def __init__(self, half: Half, settings: AdviceSettings) -> None:
         self.half, self._settings = half, settings
-        self.tried: dict[Allocation, _Tried] = {}
+        self.tried: dict[Allocation, _Score] = {}
 
     def score(self, allocation: Allocation) -> float:
         if allocation not in self.tried:
-            trials = self.half.run(*allocation)
-            sample = self.half.sample(trials)
+            outcomes = self.half.run(allocation, in_parallel=True)
+            sample = self.half.sample(outcomes)
             delay_s = float(sample.quantiles([self._settings.probability])[0, 0])
-            self.tried[allocation] = _Tried(
+            self.tried[allocation] = _Score(
                 float((sample.delays <= self._settings.deadline_s).mean()),
                 delay_s if math.isfinite(delay_s) else None,
-                float(trials["transmissions"].mean()),
-                float(trials["packets_sent"].mean()) / allocation.w,
+                float(outcomes.transmissions.mean()),
+                float(outcomes.packets_sent.mean()) / allocation.w,
             )
         return self.tried[allocation].probability
 
@@ -50,7 +50,7 @@ class _Judge:
             self._settings.deadline_s,
             self.tried[allocation],
         )
-        recovered = self.half.sample(self.half.run(*allocation)).delays <= deadline_s
+        recovered = self.half.run(allocation, in_parallel=True).delays <= deadline_s
         times = stretches(draws, deadline_s)
         share = clustered_share(recovered, draws.collectors, draws.sources, times)
         return Recovery(
@@ -60,7 +60,7 @@ class _Judge:
             delay_s=tried.delay,
             transmissions=tried.transmissions,
             objects_sent=tried.objects_sent,
-            sprayed=self.half.sprayed(*allocation),
+            sprayed=self.half.sprayed(allocation),
         )
 
 
@@ -69,18 +69,18 @@ def find_advice(
 ) -> tuple[Advice, pl.DataFrame]:
     """The advice, and a row for each allocation that was tried in the first half."""
 
-    def judge(begin_s: float, until_s: float, stream: int) -> _Judge:
-        rng = np.random.default_rng([settings.seed, stream])
+    def judge(begin_s: float, until_s: float, stream: Stream) -> _Scorer:
+        rng = generator(settings.seed, stream)
         span_s = begin_s, until_s - settings.deadline_s
         draws = draw_trials(
             nodes, settings.trials, span_s, rng, from_creation=settings.from_creation
         )
         half = Half(within(contacts, begin_s, until_s), nodes, until_s, draws, settings)
-        return _Judge(half, settings)
+        return _Scorer(half, settings)
 
     split_s, target, grid = end_s / 2, settings.probability, list(survey(nodes))
     with progress.task("Surveying allocations in the first half", len(grid)) as advance:
-        first = judge(0, split_s, _SEARCH_STREAM)
+        first = judge(0, split_s, Stream.ADVICE_SEARCH)
         for allocation in grid:
             first.score(allocation)
             advance(1)
@@ -98,7 +98,7 @@ def find_advice(
     attainable = first.score(best) >= target
 
     with progress.task("Checking on the second half"):
-        second, hindsight = judge(split_s, end_s, _CHECK_STREAM), None
+        second, hindsight = judge(split_s, end_s, Stream.ADVICE_CHECK), None
         if attainable and second.score(best) < target:
             hindsight = _in_hindsight(nodes, first, second, best, target)
         options = {a: _option(a, first, second, target) for a in {best, copies, hindsight} if a}
@@ -125,8 +125,8 @@ def find_advice(
     return advice, pl.DataFrame(rows, schema_overrides={"delay": pl.Float64}).sort("budget", "w")
 
 
-def _narrow(nodes: int, judge: _Judge, target: float) -> None:
-    """Tries its way to the least budgets that meet the target, or that come as close as any."""
+def _narrow(nodes: int, judge: _Scorer, target: float) -> None:
+    """Finds the smallest budgets that meet the target, or come as close as any, by bisection."""
 
     def reaches(level: float) -> Test:
         return lambda allocation: judge.score(allocation) >= level
@@ -138,7 +138,7 @@ def _narrow(nodes: int, judge: _Judge, target: float) -> None:
 
 
 def _in_hindsight(
-    nodes: int, first: _Judge, second: _Judge, advised: Allocation, target: float
+    nodes: int, first: _Scorer, second: _Scorer, advised: Allocation, target: float
 ) -> Allocation:
     """The least budget that also meets the target in the second half, or comes as close as any."""
 
@@ -155,7 +155,7 @@ def _in_hindsight(
     return smallest(nodes, reaches(second.score(closest))) or closest
 
 
-def _option(allocation: Allocation, first: _Judge, second: _Judge, target: float) -> Option:
+def _option(allocation: Allocation, first: _Scorer, second: _Scorer, target: float) -> Option:
     search, check = first.recovery(allocation), second.recovery(allocation)
     holds, might = check.probability >= target, check.high >= target
     return Option(

@@ -6,33 +6,31 @@ number of trials, for which the Clopper–Pearson interval is taken (after Korn 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from spraytrace.advice.halves import Draws
 from spraytrace.analysis.estimates import TAIL, Interval
-
-Labels = NDArray[np.int64]
+from spraytrace.basics.arrays import Integers, Mask
+from spraytrace.trials.replayer import Draws
 
 _FEWEST_STRETCHES, _MOST_STRETCHES = 3, 12
 
 
-def stretches(draws: Draws, deadline_s: float) -> Labels:
+def stretches(draws: Draws, deadline_s: float) -> Integers:
     """The stretch of time in which each trial starts: a deadline or longer, if there is room."""
     since_s = draws.starts_s - draws.starts_s.min()
     count = int(np.clip(since_s.max() // deadline_s, _FEWEST_STRETCHES, _MOST_STRETCHES))
-    labels: Labels = np.minimum(count * since_s // since_s.max(), count - 1).astype(np.int64)
+    labels: Integers = np.minimum(count * since_s // since_s.max(), count - 1).astype(np.int64)
     return labels
 
 
 def clustered_share(
-    recovered: NDArray[np.bool_], collectors: Labels, sources: Labels, times: Labels
+    recovered: Mask, collectors: Integers, sources: Integers, times: Integers
 ) -> Interval:
     """The share that recovered, with its 95% interval."""
     share = float(recovered.mean())
     errors = (recovered.ravel() - share) / recovered.size
 
-    def clustered(*ways: Labels) -> tuple[float, int]:
+    def clustered(*ways: Integers) -> tuple[float, int]:
         """The variance if trials that agree in all these ways are dependent; and the groups."""
         codes = np.ravel_multi_index([way.ravel() for way in ways], [way.max() + 1 for way in ways])
         sums = np.bincount(np.unique(codes, return_inverse=True)[1], errors)

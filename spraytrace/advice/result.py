@@ -7,9 +7,6 @@ from pydantic import TypeAdapter
 
 from spraytrace.study.manifest import Stage
 
-ADVICE = "advice"
-"""The name of the stage, of its kind and of its table."""
-
 
 @dataclass(frozen=True, kw_only=True)
 class Recovery:

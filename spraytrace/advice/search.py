@@ -8,22 +8,18 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
-from typing import NamedTuple
+
+from spraytrace.protocol.allocations import Allocation
 
 _COARSE = ("1", "1.5", "2", "3", "5", "7")
 _EVERY_W_UP_TO = 16
-
-
-class Allocation(NamedTuple):
-    budget: Fraction
-    w: int
 
 
 Test = Callable[[Allocation], bool]
 
 
 def budgets(nodes: int) -> list[Fraction]:
-    """Every number of two significant digits from 1 to n, and n."""
+    """Lists the budgets to try: every number of two significant digits up to n, and n."""
     return _up_to(nodes, [Fraction(tenths, 10) for tenths in range(10, 100)])
 
 

@@ -1,13 +1,15 @@
 """The parameters of advice."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from spraytrace.basics.settings import Positive, Seconds, checked
+from spraytrace.basics.units import parse_fraction
+from spraytrace.networks.cohorts import CohortSettings
+from spraytrace.options.advice import AdviseOptions
 from spraytrace.protocol.settings import LinkSettings
-from spraytrace.settings import Positive, Seconds, Whole, checked
-from spraytrace.units import DAY_S, parse_fraction
 
 _HIGHEST_PROBABILITY = 0.9999
 
@@ -26,22 +28,15 @@ def _can_be_shown(probability: float) -> float:
     return probability
 
 
-class AdviceSettings(LinkSettings):
-    deadline_s: Seconds = Field(DAY_S, gt=0, alias="deadline")
-    probability: Annotated[
-        float, BeforeValidator(checked(_share)), AfterValidator(_can_be_shown)
-    ] = 0.99
-    from_creation: bool = False
-    range_m: Positive | None = Field(None, alias="range")
+class AdviceSettings(LinkSettings, CohortSettings, options=AdviseOptions):
+    deadline_s: Seconds = Field(gt=0)
+    probability: Annotated[float, BeforeValidator(checked(_share)), AfterValidator(_can_be_shown)]
+    from_creation: bool
+    range_m: Positive | None = None
     """None stands for the study's shortest."""
-    cohort_size: Annotated[Whole, Field(ge=2)] | None = Field(None, alias="cohort")
-    min_active_days: Whole = Field(0, ge=0)
 
     @property
     def trials(self) -> int:
-        """For each allocation. Only on the ideal link can trials share a spray, and be so many."""
+        """The number of trials for each allocation. On the ideal link they can share a spray."""
         usual = 20_000 if self.link == "ideal" else 2_000
         return max(usual, math.ceil(round(20 / (1 - self.probability), 3)))
-
-    def recorded(self) -> dict[str, Any]:
-        return super().recorded() | {"step_s": self.step_s if self.link == "slotted" else None}

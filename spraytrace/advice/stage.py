@@ -1,55 +1,36 @@
 """The advice stage."""
 
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import Unpack
 
 from spraytrace.advice.adviser import find_advice
-from spraytrace.advice.halves import choose_cohorts
-from spraytrace.advice.result import ADVICE, Advice, advice_from, advice_to_facts
+from spraytrace.advice.result import Advice, advice_from, advice_to_facts
 from spraytrace.advice.settings import AdviceSettings
-from spraytrace.errors import SpraytraceError
-from spraytrace.study.contact_table import among, load_contacts
+from spraytrace.basics.arrays import NodeIds
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import format_duration
+from spraytrace.networks.cohorts import draw_cohorts
+from spraytrace.networks.contacts import cohort_contacts
+from spraytrace.options.advice import AdviseOptions
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import PathLike, Study, contacts_stage
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.advice import ADVICE
+from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.manifest import Recipe
-from spraytrace.units import Duration, format_duration
 
 _REVISION = 1
 
 
-def advise(
-    study: PathLike,
-    *,
-    deadline: Duration = "24h",
-    probability: float | str = 0.99,
-    from_creation: bool = False,
-    range_m: str | float | None = None,
-    link: str = "ideal",
-    step: Duration | None = None,
-    bitrate: str | float | None = None,
-    object_size: str | float | None = None,
-    tail: str = "direct",
-    seed: int = 0,
-    cohort: int | None = None,
-    min_active_days: int = 0,
-) -> Advice:
+@with_options
+def advise(study: PathLike, **options: Unpack[AdviseOptions]) -> Advice:
     """Finds the smallest budget, and its w, that recover the object in time.
 
     It searches the first half of the trace by replay, checks the answer on the second half, and
-    stores both in the study for the report. The arguments that are not listed here are those of
-    :func:`replay`.
-
-    Args:
-        study: The study's folder.
-        deadline: The longest recovery delay that will do.
-        probability: How often the deadline must be met.
-        from_creation: Start recovery when the object is created, rather than after spraying.
-        range_m: One of the study's ranges. The shortest by default.
+    stores both in the study for the report.
     """
-    given = locals()
-    settings = AdviceSettings.parse({**given, "study": None, "range_m": None, "range": range_m})
+    settings = AdviceSettings.from_keywords(options)
     with edit_study(study) as editor:
         run_advice(editor, plan_advice(editor.study, settings))
     return advice_from(editor.study.manifest.stages[ADVICE])
@@ -58,7 +39,7 @@ def advise(
 @dataclass(frozen=True)
 class AdvicePlan:
     settings: AdviceSettings
-    node_ids: NDArray[np.int32]
+    node_ids: NodeIds
 
 
 def plan_advice(study: Study, settings: AdviceSettings) -> AdvicePlan:
@@ -70,8 +51,7 @@ def plan_advice(study: Study, settings: AdviceSettings) -> AdvicePlan:
             f"trace, which lasts {format_duration(end_s)}. One half is searched and the other "
             f"checks the answer, so give a deadline well under {format_duration(end_s / 2)}."
         )
-    size, days = settings.cohort_size, settings.min_active_days
-    return AdvicePlan(settings, choose_cohorts(study, size, 1, days, settings.seed)[0])
+    return AdvicePlan(settings, draw_cohorts(study, settings)[0])
 
 
 def run_advice(editor: Editor, plan: AdvicePlan) -> None:
@@ -87,7 +67,7 @@ def run_advice(editor: Editor, plan: AdvicePlan) -> None:
     if editor.has(ADVICE, recipe):
         return
     with editor.stage(ADVICE, recipe) as draft:
-        contacts = among(load_contacts(study, range_m, plan.node_ids), plan.node_ids)
+        (contacts,) = cohort_contacts(study, range_m, [plan.node_ids])
         advice, tried = find_advice(contacts, len(plan.node_ids), study.trace.end_s, settings)
         draft.write(ADVICE, tried)
         draft.facts = advice_to_facts(advice)

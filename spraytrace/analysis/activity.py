@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from spraytrace.analysis.bootstrap import Floats
+from spraytrace.analysis.kaplan_meier import survival_at
+from spraytrace.basics.arrays import Floats
 
 
 def count_in_bins(intervals: pl.LazyFrame, edges: Floats) -> Floats:
@@ -31,20 +32,15 @@ def _binned(intervals: pl.LazyFrame, column: str, edges: Floats) -> tuple[Floats
 
 
 def intercontact_survival(contacts: pl.DataFrame, end_s: float, at_s: Floats) -> Floats:
-    """P[a pair stays apart longer than each time], by Kaplan–Meier.
+    """Estimates P[a pair stays apart longer than each time], by Kaplan–Meier.
 
     The time after a pair's last contact is censored. Dropping it would hide the long waits.
     """
     same_pair = pl.all_horizontal(pl.col("a_id", "b_id") == pl.col("a_id", "b_id").shift(-1))
-    gaps = (
+    parted_s, met_s = (
         contacts.sort("a_id", "b_id", "t_start")
-        .select("t_end", met=pl.when(same_pair).then(pl.col("t_start").shift(-1)))
-        .select(
-            seconds=pl.col("met").fill_null(end_s) - pl.col("t_end"),
-            censored=pl.col("met").is_null(),
-        )
-        .sort("seconds", "censored")
+        .select("t_end", pl.when(same_pair).then(pl.col("t_start").shift(-1)).fill_null(np.inf))
+        .to_numpy()
+        .T
     )
-    hazards = ~gaps["censored"].to_numpy() / np.arange(len(gaps), 0, -1)
-    survival = np.concatenate([[1.0], np.cumprod(1 - hazards)])
-    return survival[np.searchsorted(gaps["seconds"].to_numpy(), at_s, side="right")]
+    return survival_at(met_s - parted_s, end_s - parted_s, at_s)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spraytrace.analysis.bootstrap import Floats
 from spraytrace.analysis.delays import Outcome, Sweep
 from spraytrace.analysis.estimates import TAIL, Estimate, Interval
+from spraytrace.basics.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Ranking:
 
 
 def cut_of(before: Floats | float, after: Floats | float) -> Floats:
-    """1 − after/before. Undefined (NaN) where neither is reached."""
+    """Computes the cut 1 − after/before. It is undefined (NaN) where neither is reached."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where((before == after) & np.isfinite(before), 0.0, 1 - np.divide(after, before))
 
@@ -50,7 +50,7 @@ def cut(before: Estimate, after: Estimate, horizon_s: float, tail: float = TAIL)
 
 
 def widest_cut(sweep: Sweep, statistic: str) -> Interval:
-    """From the smallest w to the largest, which is the paper's comparison."""
+    """Estimates the cut from the smallest w to the largest, as the paper does."""
     first, last = (sweep.outcomes[end].estimates[statistic] for end in (0, -1))
     return cut(first, last, sweep.horizon_s)
 

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from spraytrace import progress
-from spraytrace.analysis.bootstrap import Weights, resample
+from spraytrace.analysis.bootstrap import resample
 from spraytrace.analysis.estimates import QUANTILES, Estimate, Sample
+from spraytrace.analysis.kaplan_meier import Weights
 from spraytrace.analysis.rates import Meetings
-from spraytrace.errors import SpraytraceError
-from spraytrace.parallel import map_threads
-from spraytrace.study.folder import PathLike, Study, replay_stage
-from spraytrace.units import listed
-
-_BOOTSTRAP_STREAM = 2
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import listed
+from spraytrace.networks.seeds import Stream, generator
+from spraytrace.runtime import progress
+from spraytrace.runtime.parallel import map_threads
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.replay import REPLAY, replay_stage
 
 
 @dataclass(frozen=True)
@@ -106,9 +108,9 @@ def estimate_delays(study: PathLike, *, name: str | None = None) -> pl.DataFrame
 
 def replay_names(study: Study) -> list[str]:
     """The current replays, oldest first; an error if there is none."""
-    names = [stage.recipe.parameters["name"] for stage in study.stages("replay").values()]
+    names = [stage.recipe.parameters["name"] for stage in study.stages(REPLAY).values()]
     if not names:
-        raise SpraytraceError(study.why_absent("replay"))
+        raise SpraytraceError(study.why_absent(REPLAY))
     return names
 
 
@@ -120,7 +122,7 @@ def load_sweeps(study: Study, name: str) -> list[Sweep]:
     settings = list(product(parameters["ranges_m"], map(Fraction, parameters["budgets"])))
     sweeps = []
     with progress.task("Estimating delays", len(settings)) as advance:
-        rng = np.random.default_rng([parameters["seed"], _BOOTSTRAP_STREAM])
+        rng = generator(parameters["seed"], Stream.BOOTSTRAP)
         weights = resample(facts["cohorts"], facts["pairs"], rng)
         replay = Replay(name, parameters, facts["nodes"], facts["cohorts"], weights)
         for range_m, budget in settings:

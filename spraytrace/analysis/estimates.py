@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spraytrace.analysis.bootstrap import Floats, Weights, weighted_statistics
+from spraytrace.analysis.kaplan_meier import Weights, weighted_statistics
+from spraytrace.basics.arrays import Floats
 
 QUANTILES = {"d50": 0.5, "d90": 0.9, "d99": 0.99}
 TAIL = 0.025
@@ -83,7 +84,9 @@ class Sample:
         return self.delays.flatten(), self.horizons_s.flatten(), self.restriction_s
 
     def _statistics(self, weights: Weights) -> dict[str, Floats]:
-        mean, share, quantiles = weighted_statistics(*self._flat, [*QUANTILES.values()], weights)
+        mean, share, quantiles, *_ = weighted_statistics(
+            *self._flat, [*QUANTILES.values()], weights
+        )
         return {
             "mean": mean,
             "censored_share": share,

@@ -4,23 +4,24 @@ Real contacts come in bursts, so contacts ÷ time overstates how soon a given no
 recovery depends on is the wait for the *first* meeting, and λ is fitted to that.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
-from spraytrace.analysis.bootstrap import Floats
-from spraytrace.errors import SpraytraceError
-from spraytrace.settings import Positive, Seconds, Settings, Several
-from spraytrace.study.contact_table import load_contacts
-from spraytrace.study.folder import PathLike, Study
-from spraytrace.units import Duration, format_duration
+from spraytrace.basics.arrays import Floats
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.settings import Positive, Seconds, Settings, Several
+from spraytrace.basics.units import format_duration
+from spraytrace.networks.contacts import load_contacts
+from spraytrace.options.advice import FitOptions
+from spraytrace.study.folder import Study
 
 
 class Meetings(NamedTuple):
-    """All that the fit needs. The fields of several cohorts add up."""
+    """The counts to which λ is fitted. Those of several cohorts add up."""
 
     pairs: int
     pairs_met: int
@@ -37,9 +38,9 @@ class Meetings(NamedTuple):
         return self.contacts / (self.pairs * horizon_s)
 
 
-class _FitSettings(Settings):
-    ranges_m: Several[Positive] | None = Field(None, alias="range")
-    starts_s: Several[Seconds] = Field(alias="start")
+class _FitSettings(Settings, options=FitOptions):
+    ranges_m: Several[Positive] | None = None
+    starts_s: Several[Seconds]
 
 
 def first_waits(contacts: pl.DataFrame, start_s: float) -> Floats:
@@ -64,12 +65,8 @@ def require_start(study: Study, start_s: float, flag: str = "--start") -> None:
         )
 
 
-def fit_rates(
-    study: PathLike,
-    *,
-    range_m: str | float | Sequence[float] | None = None,
-    start: Duration | Sequence[Duration] = 0,
-) -> pl.DataFrame:
+@with_options
+def fit_rates(study: PathLike, **options: Unpack[FitOptions]) -> pl.DataFrame:
     """Fits λ, per second, to the contacts among all of a study's nodes.
 
     Returns:
@@ -79,7 +76,7 @@ def fit_rates(
     """
     from scipy.special import gammaincinv
 
-    settings = _FitSettings.parse({"range": range_m, "start": start})
+    settings = _FitSettings.from_keywords(options)
     opened, rows = Study.open(study), []
     nodes, end_s = opened.trace.nodes, opened.trace.end_s
     if nodes < 2:

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 import spraytrace
-from spraytrace import progress
 from spraytrace.cli import advise, export, ingest, replay, sql, study, terminal, theory, trial
+from spraytrace.runtime import progress
 
 app = typer.Typer(
     help="From GPS logs to exact contacts, coded spray-and-wait replays and reports.",

@@ -1,19 +1,20 @@
 """The export command."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import spraytrace
-from spraytrace.cli.options import Study, option
+from spraytrace.cli.options import Study, option, with_flags
 from spraytrace.cli.terminal import say
+from spraytrace.options.contacts import ExportOptions
 
 
+@with_flags
 def export(
     study: Study,
-    to: Annotated[str, option("F", "one, pons, ion, csv or graphml.")],
     output: Annotated[Path, option("FILE", "Where to write.", "-o", "--output")],
-    range_m: Annotated[str | None, option("M", "Which range, if several.", "--range")] = None,
+    **options: Unpack[ExportOptions],
 ) -> None:
     """Write a study's contacts for another simulator or tool."""
-    for path in spraytrace.export_contacts(study, output, to=to, range_m=range_m):
+    for path in spraytrace.export_contacts(study, output, **options):
         say(f"Wrote {path}")

@@ -2,89 +2,42 @@
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import spraytrace
-from spraytrace.cli.options import MemoryLimit, Output, Seed, flag, option
+from spraytrace.basics.units import counted, format_duration, format_instant, listed
+from spraytrace.cli.options import Output, with_flags
 from spraytrace.cli.terminal import say_facts
-from spraytrace.units import counted, format_duration, format_instant, listed
-
-_COLUMNS_HELP = "A table's columns, as in node=taxi,time=when,lat=Y,lon=X."
-_REPEATED_HOUR_HELP = "earlier, later or reject, for local times when clocks go back."
-_OUTSIDE_HELP = "haggle: keep the devices that never observe."
+from spraytrace.options.trace import IngestOptions, SimulateOptions
 
 
+@with_flags
 def ingest(
     source: Annotated[
         list[Path], typer.Argument(metavar="SOURCE...", help="Files, folders, globs or archives.")
     ],
     output: Output,
-    format: Annotated[str | None, option("F", "Force a format, rather than detect it.")] = None,
-    max_gap: Annotated[str, option("D", "A longer pause makes a node inactive.")] = "2min",
-    max_speed: Annotated[float | None, option("M_PER_S", "A faster leg becomes a gap.")] = None,
-    nodes: Annotated[str | None, option("A,B", "Keep only these nodes.")] = None,
-    since: Annotated[str | None, option("TIME", "The origin; earlier rows go.", "--from")] = None,
-    days: Annotated[float | None, option("N", "Keep only N days from the origin.")] = None,
-    timezone: Annotated[
-        str | None, option("ZONE", "Of times with no offset. [default: UTC]")
-    ] = None,
-    columns: Annotated[str | None, option("ROLE=NAME,...", _COLUMNS_HELP)] = None,
-    date_order: Annotated[str | None, option("dmy|mdy|ymd", "For dates like 01/02/2024.")] = None,
-    time_unit: Annotated[str | None, option("UNIT", "s, ms, us, ns or excel.")] = None,
-    repeated_hour: Annotated[str | None, option("WHICH", _REPEATED_HOUR_HELP)] = None,
-    axis_order: Annotated[str | None, option("latlon|lonlat", "For unnamed coordinates.")] = None,
-    encoding: Annotated[
-        str | None, option("NAME", "Of text that is not UTF-8, as in cp1251.")
-    ] = None,
-    outside_devices: Annotated[bool, flag("--outside-devices", _OUTSIDE_HELP)] = False,
-    strict: Annotated[bool, flag("--strict", "Make the first faulty row an error.")] = False,
-    memory_limit: MemoryLimit = None,
+    **options: Unpack[IngestOptions],
 ) -> None:
     """Read GPS logs, or ready contacts, into a study."""
-    trace = spraytrace.ingest_trace(
-        source,
-        output,
-        format=format,
-        max_gap=max_gap,
-        max_speed=max_speed,
-        nodes=nodes,
-        since=since,
-        days=days,
-        timezone=timezone,
-        columns=columns,
-        date_order=date_order,
-        time_unit=time_unit,
-        repeated_hour=repeated_hour,
-        axis_order=axis_order,
-        encoding=encoding,
-        outside_devices=outside_devices,
-        strict=strict,
-        memory_limit=memory_limit,
-    )
-    say_facts(trace_facts(trace))
+    say_facts(trace_facts(spraytrace.ingest_trace(source, output, **options)))
 
 
+@with_flags
 def simulate(
     model: Annotated[str, typer.Argument(metavar="MODEL", help="cabs, waypoint or poisson.")],
     output: Output,
-    nodes: Annotated[int | None, option("N", "[default: 60 cabs, else 100]")] = None,
-    duration: Annotated[str | None, option("D", "[default: 6d; waypoint: 6000s]")] = None,
-    rate: Annotated[str | None, option("R", "poisson: each pair's rate. [default: 2/day]")] = None,
-    speed: Annotated[str | None, option("LO,HI", "waypoint: m per step. [default: 5,10]")] = None,
-    seed: Seed = 0,
+    **options: Unpack[SimulateOptions],
 ) -> None:
     """Generate a synthetic trace into a study."""
-    trace = spraytrace.simulate(
-        model, output, nodes=nodes, duration=duration, rate=rate, speed=speed, seed=seed
-    )
-    say_facts(trace_facts(trace))
+    say_facts(trace_facts(spraytrace.simulate(model, output, **options)))
 
 
 def trace_facts(trace: "spraytrace.Trace") -> Iterator[tuple[str, str]]:
     files = f", {counted(trace.files, 'file')}" if trace.files else ""
-    yield "Trace", f"{'synthetic ' * trace.synthetic}{trace.format}{files}"
+    yield "Trace", f"{'synthetic ' if trace.synthetic else ''}{trace.format}{files}"
     yield "Nodes", f"{trace.nodes:,}"
     origin = f"from {format_instant(trace.origin)}" if trace.origin else "in relative time"
     yield "Span", f"{format_duration(trace.end_s)} {origin}"

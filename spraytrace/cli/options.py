@@ -1,12 +1,18 @@
-"""Arguments and options that several commands share.
+"""Turns the declared options into flags, and holds the arguments that commands share.
 
 Values stay text here. The functions behind the commands parse them, for every caller alike.
 """
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
+
+from spraytrace.basics.options import Option, split_signature
+
+Command = TypeVar("Command", bound=Callable[..., None])
 
 
 def option(metavar: str, help: str, *names: str) -> Any:
@@ -19,17 +25,22 @@ def flag(name: str, help: str) -> Any:
 
 Study = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's folder.")]
 Output = Annotated[Path, option("STUDY", "The study's folder, made if need be.", "-o", "--output")]
-Ranges = Annotated[str | None, option("M,...", "Which ranges. [default: all]", "--range")]
-Seed = Annotated[int, option("S", "The same seed gives the same rows.")]
 Json = Annotated[bool, flag("--json", "Print JSON.")]
-Link = Annotated[str, option("ideal|slotted", "The link model.")]
-Step = Annotated[str | None, option("D", "The slotted link's step. [default: 60s]")]
-Bitrate = Annotated[str | None, option("RATE", "Limit the link, as in 6Mbps.")]
-ObjectSize = Annotated[str | None, option("SIZE", "With --bitrate, as in 10MB.")]
-Protocol = Annotated[str, option("NAME", "spray, source-spray, direct or epidemic.")]
-Tail = Annotated[str, option("direct|halve", "What a node with w packets or fewer gives.")]
-MemoryLimit = Annotated[str | None, option("SIZE", "Stay under this. [default: 4GB]")]
-Scheduler = Annotated[str | None, option("ADDRESS", "Run on Dask, as in tcp://HOST:8786.")]
-OneRange = Annotated[str | None, option("M", "Which range. [default: the shortest]", "--range")]
-Cohort = Annotated[int | None, option("N", "Form the network from N random nodes.")]
-MinActiveDays = Annotated[int, option("N", "Use only nodes active on N days.")]
+
+
+def with_flags(command: Command) -> Command:
+    """Gives a command a flag for each of its ``**options``, ahead of its own keyword-only ones."""
+    own, options = split_signature(command)
+    parameters = sorted([*map(_as_parameter, options), *own], key=lambda p: p.kind)
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def _as_parameter(declared: Option) -> inspect.Parameter:
+    """A plain number or a truth value keeps its type, and anything else is text."""
+    accepts, default = declared.accepts, declared.parameter().default
+    kind = next((kind for kind in (bool, int, float) if accepts in (kind, kind | None)), str)
+    if kind is str and not declared.required and default is not None:
+        default = str(default)
+    about = typer.Option(declared.flag, metavar=declared.metavar or None, help=declared.help)
+    return declared.parameter().replace(default=default, annotation=Annotated[kind, about])

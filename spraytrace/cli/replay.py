@@ -1,58 +1,25 @@
 """The replay command."""
 
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Any, Unpack
 
 import spraytrace
-from spraytrace.cli.options import (
-    Bitrate,
-    Cohort,
-    Link,
-    MemoryLimit,
-    MinActiveDays,
-    ObjectSize,
-    Protocol,
-    Ranges,
-    Scheduler,
-    Seed,
-    Step,
-    Study,
-    Tail,
-    option,
+from spraytrace.basics.units import (
+    counted,
+    format_delay,
+    format_duration,
+    format_exact,
+    format_interval,
 )
+from spraytrace.cli.options import Study, with_flags
 from spraytrace.cli.terminal import say, say_table
-from spraytrace.units import counted, format_delay, format_duration, format_exact, format_interval
+from spraytrace.options.replay import ReplayOptions
 
 
-def replay(
-    study: Study,
-    budget: Annotated[str | None, option("T,...", "Total storage in objects: 5,10 or 7/3.")] = None,
-    w: Annotated[str, option("W,...|all", "Packets that recover it; all is 1 to n/T.")] = "all",
-    start: Annotated[
-        str | None, option("D,...", "When recovery starts: 0,9d, a span 2d..9d, or random.")
-    ] = None,
-    created: Annotated[str, option("D|start", "When spraying begins.")] = "0",
-    trials: Annotated[str | None, option("N|all", "Pairs per cohort. [default: 500]")] = None,
-    pairs: Annotated[Path | None, option("CSV", "A file of source,collector pairs.")] = None,
-    range_m: Ranges = None,
-    link: Link = "ideal",
-    step: Step = None,
-    bitrate: Bitrate = None,
-    object_size: ObjectSize = None,
-    protocol: Protocol = "spray",
-    tail: Tail = "direct",
-    seed: Seed = 0,
-    name: Annotated[str, option("TEXT", "Replaces the replay of this name.")] = "default",
-    cohort: Cohort = None,
-    cohorts: Annotated[int, option("K", "How many cohorts to draw.")] = 1,
-    min_active_days: MinActiveDays = 0,
-    worlds: Annotated[int | None, option("K", "Waypoint study: walk K fresh worlds.")] = None,
-    speed: Annotated[str | None, option("LO,HI", "The speed in those worlds.")] = None,
-    memory_limit: MemoryLimit = None,
-    scheduler: Scheduler = None,
-) -> None:
+@with_flags
+def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
     """Replay coded spray-and-wait on the contacts."""
-    estimates = spraytrace.replay(**locals())
+    estimates = spraytrace.replay(study, **options)
+    protocol, cohorts, worlds = options["protocol"], options["cohorts"], options["worlds"]
     settings = estimates.partition_by(
         "range_m", "budget", "recovery_start", "latest_start", as_dict=True
     )

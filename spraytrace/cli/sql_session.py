@@ -11,8 +11,8 @@ from typing import Self
 
 import duckdb
 
+from spraytrace.basics.errors import SpraytraceError
 from spraytrace.cli.terminal import note, plain, say, say_facts
-from spraytrace.errors import SpraytraceError
 from spraytrace.export.spreadsheet import as_text, as_text_in_sql
 from spraytrace.study.engine import no_room_as_os_error
 from spraytrace.study.folder import Study

@@ -1,15 +1,18 @@
 """The commands that run a whole experiment, derive contacts, report on a study or describe it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 import spraytrace
+from spraytrace.basics.units import format_duration, format_exact
 from spraytrace.cli.ingest import trace_facts
-from spraytrace.cli.options import MemoryLimit, Output, Scheduler, Study, option
+from spraytrace.cli.options import Output, Study, option, with_flags
 from spraytrace.cli.terminal import say, say_facts, say_table
-from spraytrace.units import format_duration, format_exact
+from spraytrace.options.common import ClusterOptions
+from spraytrace.options.contacts import ContactsOptions
+from spraytrace.options.report import ReportOptions
 
 
 def demo(output: Output = Path("demo-study")) -> None:
@@ -19,6 +22,7 @@ def demo(output: Output = Path("demo-study")) -> None:
     _announce(spraytrace.run_experiment(built_in_path("demo"), output), output)
 
 
+@with_flags
 def run(
     experiment: Annotated[
         str,
@@ -30,28 +34,21 @@ def run(
     ],
     output: Output,
     source: Annotated[list[Path] | None, option("PATH", "The logs to read. Repeatable.")] = None,
-    memory_limit: MemoryLimit = None,
-    scheduler: Scheduler = None,
+    **options: Unpack[ClusterOptions],
 ) -> None:
     """Run every stage of an experiment."""
-    page = spraytrace.run_experiment(
-        experiment, output, source=source, memory_limit=memory_limit, scheduler=scheduler
-    )
+    page = spraytrace.run_experiment(experiment, output, source=source, **options)
     _announce(page, output)
 
 
-def contacts(
-    study: Study,
-    range_m: Annotated[str, option("M,...", "Radio ranges in metres, as in 20,80.", "--range")],
-    audit: Annotated[
-        int, typer.Option(metavar="N", min=0, help="Measure N contacts again, with geopy.")
-    ] = 0,
-    memory_limit: MemoryLimit = None,
-    scheduler: Scheduler = None,
-) -> None:
+@with_flags
+def contacts(study: Study, **options: Unpack[ContactsOptions]) -> None:
     """Derive exact contacts at one or more ranges."""
+    from spraytrace.contacts.stage import ContactSettings
+
+    range_m, audit = options["range_m"], ContactSettings.from_keywords(options).audit
     totals = spraytrace.derive_contacts(
-        study, range_m, memory_limit=memory_limit, scheduler=scheduler
+        study, range_m, memory_limit=options["memory_limit"], scheduler=options["scheduler"]
     )
     say_table(
         ("Range", "Contacts", "Pairs that meet", "Seconds in contact", "Median length"),
@@ -66,13 +63,10 @@ def contacts(
         say(f"Audit: {require_passed(spraytrace.audit_contacts(study, audit, range_m=range_m))}")
 
 
-def report(
-    study: Study,
-    title: Annotated[str | None, option("TEXT", "The page's heading.")] = None,
-    timezone: Annotated[str | None, option("ZONE", "For hours of the day. [default: UTC]")] = None,
-) -> None:
+@with_flags
+def report(study: Study, **options: Unpack[ReportOptions]) -> None:
     """Write STUDY/report/index.html, with figures and CSV."""
-    _announce(spraytrace.write_report(study, title=title, timezone=timezone), study)
+    _announce(spraytrace.write_report(study, **options), study)
 
 
 def info(study: Study) -> None:

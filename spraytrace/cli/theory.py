@@ -2,24 +2,15 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated, Any
+from typing import Annotated, Any, Unpack
 
 import typer
 
 import spraytrace
-from spraytrace.cli.options import (
-    Cohort,
-    Json,
-    MinActiveDays,
-    OneRange,
-    Ranges,
-    Seed,
-    Study,
-    flag,
-    option,
-)
+from spraytrace.basics.units import format_duration, format_exact, format_rate
+from spraytrace.cli.options import Json, Study, flag, option, with_flags
 from spraytrace.cli.terminal import say, say_table
-from spraytrace.units import format_duration, format_exact, format_rate
+from spraytrace.options.advice import CompareOptions, FitOptions
 
 app = typer.Typer(help="The paper's Poisson model.", no_args_is_help=True, rich_markup_mode=None)
 
@@ -117,14 +108,10 @@ def conjecture(
 
 
 @app.command()
-def fit(
-    study: Study,
-    range_m: Ranges = None,
-    start: Annotated[str, option("D,...", "Measure the waits from these times.")] = "0",
-    json: Json = False,
-) -> None:
+@with_flags
+def fit(study: Study, *, json: Json = False, **options: Unpack[FitOptions]) -> None:
     """Fit the contact rate to a study's contacts."""
-    rates = spraytrace.fit_rates(study, range_m=range_m, start=start)
+    rates = spraytrace.fit_rates(study, **options)
     if json:
         say(rates.write_json())
         return
@@ -145,19 +132,11 @@ def fit(
 
 
 @app.command()
-def compare(
-    study: Study,
-    budget: Budget = "10",
-    w: Annotated[str | None, option("W,...|all", "Which w. [default: 1 and n/T]")] = None,
-    range_m: OneRange = None,
-    cohort: Cohort = None,
-    cohorts: Annotated[int, option("K", "How many cohorts to draw.")] = 1,
-    min_active_days: MinActiveDays = 0,
-    seed: Seed = 0,
-    json: Json = False,
-) -> None:
+@with_flags
+def compare(study: Study, *, json: Json = False, **options: Unpack[CompareOptions]) -> None:
     """Fit the models on a trace's first half, and test them on the second."""
-    errors = spraytrace.compare_models(**{k: v for k, v in locals().items() if k != "json"})
+    errors = spraytrace.compare_models(study, **options)
+    budget, cohorts = options["budget"], options["cohorts"]
     if json:
         say(errors.write_json())
         return
@@ -167,7 +146,8 @@ def compare(
         models = [rows.to_dicts() for rows in of_w.partition_by("model")]
         table = [("Replay", *(_replayed(row, cohorts) for row in models[0]))]
         table += [
-            (rows[0]["model"] + " *" * rows[0]["peeks"], *map(_missed, rows)) for rows in models
+            (rows[0]["model"] + (" *" if rows[0]["peeks"] else ""), *map(_missed, rows))
+            for rows in models
         ]
         say_table(("", "Median", "d(0.9)", "d(0.99)"), table, left=1)
         say()

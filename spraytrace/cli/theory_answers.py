@@ -8,10 +8,17 @@ from fractions import Fraction
 from itertools import groupby
 from typing import Any
 
-from spraytrace import progress, theory
+from spraytrace import theory
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.units import (
+    counted,
+    format_duration,
+    parse_duration,
+    parse_fraction,
+    parse_rate,
+)
 from spraytrace.cli.terminal import say_facts
-from spraytrace.errors import SpraytraceError
-from spraytrace.units import counted, format_duration, parse_duration, parse_fraction, parse_rate
+from spraytrace.runtime import progress
 
 _QUANTILES = ("0.5", "0.9", "0.99")
 _LONGEST_FRACTION = 30

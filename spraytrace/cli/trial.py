@@ -2,56 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from pathlib import Path
-from typing import Annotated
+from typing import Unpack
 
 import spraytrace
-from spraytrace.cli.options import (
-    Bitrate,
-    Cohort,
-    Json,
-    Link,
-    MinActiveDays,
-    ObjectSize,
-    OneRange,
-    Seed,
-    Step,
-    Study,
-    Tail,
-    option,
-)
+from spraytrace.basics.units import counted, format_duration, format_exact
+from spraytrace.cli.options import Json, Study, with_flags
 from spraytrace.cli.terminal import plain, say, say_facts, say_table
-from spraytrace.units import counted, format_duration, format_exact
+from spraytrace.options.replay import TrialOptions
 
 
-def trial(
-    study: Study,
-    source: Annotated[str, option("NODE", "The node that creates the object.")],
-    collector: Annotated[str, option("NODE", "The node that recovers it.")],
-    budget: Annotated[str, option("T", "Total storage in objects: 5 or 7/3.")],
-    w: Annotated[str, option("W", "Packets that recover it.", "--w")],
-    payload: Annotated[Path | None, option("FILE", "Encode, move and decode this file.")] = None,
-    figure: Annotated[Path | None, option("FILE", "Save the timeline as PNG, PDF or SVG.")] = None,
-    start: Annotated[str | None, option("D", "When recovery starts. [default: creation]")] = None,
-    created: Annotated[str, option("D|start", "When spraying begins.")] = "0",
-    range_m: OneRange = None,
-    link: Link = "ideal",
-    step: Step = None,
-    bitrate: Bitrate = None,
-    object_size: ObjectSize = None,
-    tail: Tail = "direct",
-    seed: Seed = 0,
-    cohort: Cohort = None,
-    min_active_days: MinActiveDays = 0,
-    json: Json = False,
-) -> None:
+@with_flags
+def trial(study: Study, *, json: Json = False, **options: Unpack[TrialOptions]) -> None:
     """Show one trial's transfers and timeline, with real bytes if asked."""
-    found = spraytrace.run_trial(**{k: v for k, v in locals().items() if k != "json"})
+    found = spraytrace.run_trial(study, **options)
 
     from dataclasses import asdict
     from json import dumps
 
-    from spraytrace.trial.timeline import LEGEND, in_characters, timeline_of
+    from spraytrace.report.trial.timeline import LEGEND, in_characters, timeline_of
 
     if json:
         print(dumps(asdict(found), default=float, allow_nan=False))
@@ -66,16 +34,19 @@ def trial(
             f"Not shown: {counted(timeline.left_out, 'holder')} that brought the collector nothing."
         )
     say()
-    say_facts([*_outcome(found), *[("Figure", str(figure))] * bool(figure)])
+    facts = list(_outcome(found))
+    if options["figure"]:
+        facts.append(("Figure", str(options["figure"])))
+    say_facts(facts)
 
 
 def _rows(found: "spraytrace.Trial") -> Iterator[tuple[str, ...]]:
     collected = 0
     for move in found.transfers:
         is_read = move.kind == "read"
-        collected += len(move.packets) * is_read
+        collected += len(move.packets) if is_read else 0
         times = " to ".join(f"{t:,.3f}" for t in dict.fromkeys((move.t_start, move.t_end)))
-        progress = f"{collected} of {found.w}" * is_read
+        progress = f"{collected} of {found.w}" if is_read else ""
         yield move.kind, move.sender, move.receiver, _runs(move.packets), times, progress
 
 

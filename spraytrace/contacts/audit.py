@@ -13,13 +13,15 @@ import polars as pl
 from geographiclib.geodesic import Geodesic
 from geopy.distance import EARTH_RADIUS, geodesic
 
-from spraytrace import progress
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import TOUCH_S, format_exact
 from spraytrace.contacts.stage import ContactSettings, require_segments
-from spraytrace.errors import SpraytraceError
-from spraytrace.study.contact_table import INTERVAL
-from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
+from spraytrace.runtime import progress
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.contacts import INTERVAL, contacts_stage
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.trace import PLANAR
-from spraytrace.units import TOUCH_S, format_exact
 
 _RADIUS_M = EARTH_RADIUS * 1000
 _TOLERANCE_M = 0.001

@@ -8,9 +8,9 @@ from queue import SimpleQueue
 
 import pyarrow as pa
 
-from spraytrace import resources
 from spraytrace.contacts.solver import Problem, Solver, open_solver
-from spraytrace.parallel import map_threads, run_tasks
+from spraytrace.runtime import resources
+from spraytrace.runtime.parallel import map_threads, run_tasks
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
 from spraytrace.study.engine import exact_paths
 

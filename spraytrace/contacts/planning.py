@@ -7,7 +7,8 @@ import pyarrow.parquet as pq
 
 from spraytrace.contacts.partition import Partition, Workspace
 from spraytrace.study.engine import exact_paths
-from spraytrace.study.folder import TRACE, Study
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.trace import TRACE
 
 SEGMENTS_PER_PARTITION = 1 << 17
 

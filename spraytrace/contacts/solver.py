@@ -11,12 +11,12 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.units import TOUCH_S
 from spraytrace.contacts.grid import Survey, fit_grid
-from spraytrace.errors import SpraytraceError
 from spraytrace.study.draft import ROW_GROUP
 from spraytrace.study.engine import load_sql, no_room_as_os_error, open_engine
 from spraytrace.study.trace import PLANAR
-from spraytrace.units import TOUCH_S
 
 CROWDED = 8.0
 """From this many neighbours for each motion, the steps for crowds save more than they cost."""

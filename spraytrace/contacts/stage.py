@@ -2,38 +2,42 @@
 
 from collections.abc import Sequence
 from contextlib import ExitStack
+from typing import Unpack
 
 import polars as pl
 from pydantic import Field
 
-from spraytrace import progress, resources
+from spraytrace.basics.errors import SpraytraceError, warn
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.settings import Positive, Settings, Several, Whole
+from spraytrace.basics.units import format_exact, listed
 from spraytrace.contacts.partition import Workspace, store_partitions, store_stitched
 from spraytrace.contacts.planning import plan_partitions
 from spraytrace.contacts.solver import Problem
 from spraytrace.contacts.totals import totals_of
-from spraytrace.errors import SpraytraceError, warn
-from spraytrace.settings import Positive, Settings, Several, Whole
+from spraytrace.options.common import ClusterOptions
+from spraytrace.options.contacts import ContactsOptions
+from spraytrace.runtime import progress, resources
 from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import TRACE, PathLike, Study, contacts_stage
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.contacts import CONTACTS, contacts_stage
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
-from spraytrace.units import format_exact, listed
 
 _REVISION = 1
 _LEAST_BYTES_PER_THREAD = 3 * 10**8
 
 
-class ContactSettings(Settings):
-    ranges_m: Several[Positive] = Field(alias="range")
-    audit: Whole = Field(0, ge=0)
+class ContactSettings(Settings, options=ContactsOptions):
+    ranges_m: Several[Positive]
+    audit: Whole = Field(ge=0)
 
 
+@with_options
 def derive_contacts(
-    study: PathLike,
-    range_m: str | float | Sequence[float],
-    *,
-    memory_limit: str | float | None = None,
-    scheduler: str | None = None,
+    study: PathLike, range_m: str | float | Sequence[float], **options: Unpack[ClusterOptions]
 ) -> pl.DataFrame:
     """Finds every interval in which two nodes are active and within range, exactly.
 
@@ -42,15 +46,13 @@ def derive_contacts(
     Args:
         study: The study's folder.
         range_m: One or more radio ranges, in metres.
-        memory_limit: Such as ``"4GB"``.
-        scheduler: The address of a Dask scheduler, whose workers then do the work.
 
     Returns:
         A row per range: ``range_m``, ``contacts``, ``pairs`` that ever meet,
         ``contact_seconds`` and ``median_duration``.
     """
     settings = ContactSettings.parse({"range": range_m})
-    with resources.using(memory_limit, scheduler), edit_study(study) as editor:
+    with resources.using(options), edit_study(study) as editor:
         run_contacts(editor, settings.ranges_m)
     return contact_totals(editor.study, settings.ranges_m)
 
@@ -79,7 +81,7 @@ def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
     require_segments(study)
     recipes = {
         range_m: Recipe(
-            kind="contacts",
+            kind=CONTACTS,
             revision=_REVISION,
             parameters={"range_m": range_m},
             upstream=study.keys([TRACE]),

@@ -10,16 +10,16 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from spraytrace.advice.settings import AdviceSettings
+from spraytrace.basics.errors import SpraytraceError, did_you_mean, line_error
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.settings import Settings, explain
+from spraytrace.basics.text import decode, read_file
+from spraytrace.basics.units import format_exact, listed
 from spraytrace.contacts.stage import ContactSettings
-from spraytrace.errors import SpraytraceError, did_you_mean, line_error
-from spraytrace.ingest.settings import IngestSettings
+from spraytrace.ingest.stage import IngestSettings
 from spraytrace.mobility.settings import SimulationSettings
-from spraytrace.protocol.settings import ReplaySettings
 from spraytrace.report.settings import ReportSettings, TheorySettings
-from spraytrace.settings import Settings, explain
-from spraytrace.study.folder import PathLike
-from spraytrace.text import decode, read_file
-from spraytrace.units import format_exact, listed
+from spraytrace.trials.settings import ReplaySettings
 
 _BUILT_IN = Path(__file__).parent / "builtin"
 

@@ -2,31 +2,37 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
-from spraytrace import resources
 from spraytrace.advice.stage import AdvicePlan, plan_advice, run_advice
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
 from spraytrace.contacts.audit import audit_ranges, require_passed
 from spraytrace.contacts.stage import require_segments, run_contacts
-from spraytrace.errors import SpraytraceError
 from spraytrace.experiment.file import ExperimentFile, IngestSection, load_experiment
-from spraytrace.ingest.simulated import run_simulation
 from spraytrace.ingest.stage import as_paths, run_ingest
-from spraytrace.protocol.plan import Plan, plan_replay
-from spraytrace.protocol.stage import run_replay
+from spraytrace.mobility.stage import run_simulation
+from spraytrace.options.common import ClusterOptions
 from spraytrace.report.stage import run_report
+from spraytrace.runtime import resources
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import EXPERIMENT, TRACE, PathLike, contacts_stage, replay_stage
+from spraytrace.study.kinds.contacts import contacts_stage
+from spraytrace.study.kinds.experiment import EXPERIMENT
+from spraytrace.study.kinds.replay import replay_stage
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
+from spraytrace.trials.plan import Plan, plan_replay
+from spraytrace.trials.stage import run_replay
 
 
+@with_options
 def run_experiment(
     experiment: PathLike,
     study: PathLike,
     *,
     source: PathLike | Sequence[PathLike] | None = None,
-    memory_limit: str | float | None = None,
-    scheduler: str | None = None,
+    **options: Unpack[ClusterOptions],
 ) -> Path:
     """Runs every stage of an experiment, and returns the path of its report.
 
@@ -34,12 +40,10 @@ def run_experiment(
         experiment: A TOML file, or the name of a built-in one such as ``paper-cabs`` or ``demo``.
         study: The study's folder, which is made if need be.
         source: The logs to read, in place of any that the file names.
-        memory_limit: Such as ``"4GB"``.
-        scheduler: The address of a Dask scheduler, for contacts and replays.
     """
     file = load_experiment(experiment)
     settings, paths = file.experiment, _sources(file, source)
-    with resources.using(memory_limit, scheduler), edit_study(study, create=True) as editor:
+    with resources.using(options), edit_study(study, create=True) as editor:
         if settings.simulate:
             run_simulation(editor, settings.simulate)
         elif paths:
@@ -109,7 +113,8 @@ def _record(editor: Editor, file: ExperimentFile) -> None:
     """Keeps the file in the manifest, with its audit, for the report to show."""
     settings = file.experiment
     ranges_m = settings.contacts.ranges_m if settings.contacts else ()
-    made = [TRACE] * settings.needs_trace + [contacts_stage(range_m) for range_m in ranges_m]
+    made = [TRACE] if settings.needs_trace else []
+    made += [contacts_stage(range_m) for range_m in ranges_m]
     made += [replay_stage(replay.name) for replay in settings.replay]
     parameters: dict[str, Any] = {
         "name": file.name,

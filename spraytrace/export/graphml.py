@@ -5,7 +5,7 @@ from xml.sax.saxutils import quoteattr
 
 import polars as pl
 
-from spraytrace.export.base import Export
+from spraytrace.export.writer import Export
 
 _TOTALS = {
     "contacts": ("long", pl.len()),

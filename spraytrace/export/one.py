@@ -7,7 +7,7 @@ import math
 
 import polars as pl
 
-from spraytrace.export.base import BYTES_PER_S, Export
+from spraytrace.export.writer import BYTES_PER_S, Export
 
 _SETTINGS = """\
 # Replays exported contacts. Run the ONE in this folder, or give Events1.filePath in full.
@@ -62,6 +62,6 @@ def write(export: Export) -> None:
 
 
 def _property(text: str) -> str:
-    """Escaped as Java's properties files want it."""
+    """Escapes text as Java's properties files want it."""
     units = memoryview(text.encode("utf-16", "surrogatepass")).cast("H")[1:]
     return "".join(chr(u) if 32 < u < 127 and chr(u) != "\\" else f"\\u{u:04x}" for u in units)

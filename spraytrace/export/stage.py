@@ -2,32 +2,36 @@
 
 import tempfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Unpack
 
-from pydantic import Field, field_validator
+from pydantic import field_validator
 
-from spraytrace import progress
-from spraytrace.errors import SpraytraceError, warn
-from spraytrace.export import graphml, one, plans, table
-from spraytrace.export.base import Export, Writer
-from spraytrace.settings import Positive, Settings
-from spraytrace.study.folder import PathLike, Study, contacts_stage
+from spraytrace.basics.errors import SpraytraceError, warn
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.settings import Positive, Settings
+from spraytrace.basics.units import format_exact, listed
+from spraytrace.export import contact_plans, graphml, one, table
+from spraytrace.export.writer import Export, Writer
+from spraytrace.options.contacts import ExportOptions
+from spraytrace.runtime import progress
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.manifest import FILE_NAME
-from spraytrace.units import format_exact, listed
 
 WRITERS: dict[str, Writer] = {
     "one": one.write,
-    "pons": plans.write_pons,
-    "ion": plans.write_ion,
+    "pons": contact_plans.write_pons,
+    "ion": contact_plans.write_ion,
     "csv": table.write,
     "graphml": graphml.write,
 }
 _FROM_ZERO = ("one", "pons", "ion")
 
 
-class _ExportSettings(Settings):
+class _ExportSettings(Settings, options=ExportOptions):
     to: str
-    range_m: Positive | None = Field(None, alias="range")
+    range_m: Positive | None = None
 
     @field_validator("to")
     @classmethod
@@ -37,21 +41,20 @@ class _ExportSettings(Settings):
         return name.lower()
 
 
+@with_options
 def export_contacts(
-    study: PathLike, file: PathLike, *, to: str, range_m: str | float | None = None
+    study: PathLike, file: PathLike, **options: Unpack[ExportOptions]
 ) -> list[Path]:
     """Writes a study's contacts for another tool.
 
     Args:
         study: The study's folder.
         file: Where to write. A file of that name is replaced.
-        to: ``"one"``, ``"pons"``, ``"ion"``, ``"csv"`` or ``"graphml"``.
-        range_m: Which range, if the study has contacts at several.
 
     Returns:
         ``file``, and then the files written beside it, such as the names of the node ids.
     """
-    settings = _ExportSettings.parse({"to": to, "range": range_m})
+    settings = _ExportSettings.from_keywords(options)
     opened, target = Study.open(study), Path(file).expanduser()
     chosen = _one_range(opened, settings.range_m)
     _check_target(target, opened)

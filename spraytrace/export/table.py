@@ -4,7 +4,7 @@ from datetime import UTC
 
 import polars as pl
 
-from spraytrace.export.base import Export
+from spraytrace.export.writer import Export
 
 
 def write(export: Export) -> None:

@@ -8,11 +8,11 @@ from threading import Lock
 
 import polars as pl
 
-from spraytrace.errors import SpraytraceError
-from spraytrace.ingest.ledger import UNPARSABLE, Ledger
-from spraytrace.ingest.raw import RawTrace
-from spraytrace.ingest.readers.base import Reader, Reading
-from spraytrace.ingest.sources import SourceFile
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.ingest.files.sources import SourceFile
+from spraytrace.ingest.log import UNPARSABLE, IngestLog
+from spraytrace.ingest.parsing.reader import Reader, Reading
+from spraytrace.ingest.raw.trace import RawTrace
 
 _HOPELESS_REJECTS = 100_000
 _CONTACT_COLUMNS = ("a", "b", "t_start", "t_end", "line")
@@ -20,10 +20,10 @@ _TIMES = {True: "absolute", False: "relative"}
 
 
 class Gatherer:
-    """Thread-safe. What it decides does not depend on which file is done first."""
+    """Collects the readers' rows. Thread-safe, and the order of files does not matter."""
 
-    def __init__(self, raw: RawTrace, ledger: Ledger) -> None:
-        self._raw, self._ledger = raw, ledger
+    def __init__(self, raw: RawTrace, log: IngestLog) -> None:
+        self._raw, self._ledger = raw, log
         self._first_of_kind: dict[str, str] = {}
         self._file_nodes: dict[str, tuple[PurePosixPath, str]] = {}
         self._lock = Lock()
@@ -31,21 +31,19 @@ class Gatherer:
     def gather(
         self, index: int, file: SourceFile, reader: Reader, parts: Iterable[Reading]
     ) -> None:
-        ledger, unparsable = self._ledger, 0
-        ledger.files[index] = file.name
-        ledger.remedies[UNPARSABLE] = f"A line of the {reader.name} format has {reader.grammar}."
+        log, unparsable = self._ledger, 0
+        log.files[index] = file.name
+        log.remedies[UNPARSABLE] = f"A line of the {reader.name} format has {reader.grammar}."
         marked = pl.lit(index, pl.UInt32).alias("file")
         for reading in parts:
-            ledger.leave_out(reading.left_out)
-            ledger.count_rows(index, len(reading.rows) + sum(reading.left_out.values()))
+            log.leave_out(reading.left_out)
+            log.count_rows(index, len(reading.rows) + sum(reading.left_out.values()))
             if reading.rejects is not None and len(reading.rejects):
-                ledger.count_rows(index, len(reading.rejects))
-                ledger.reject(
-                    reading.rejects.with_columns(marked), pl.col("reason"), pl.col("text")
-                )
+                log.count_rows(index, len(reading.rejects))
+                log.reject(reading.rejects.with_columns(marked), pl.col("reason"), pl.col("text"))
                 unparsable += int((reading.rejects["reason"] == UNPARSABLE).sum())
                 if unparsable > _HOPELESS_REJECTS and len(reading.rejects) > len(reading.rows):
-                    ledger.check(file.name)
+                    log.check(file.name)
             if not reading.rows.is_empty():
                 self._describe(file, reader, reading)
                 self._keep(index, file, reading)
@@ -95,7 +93,7 @@ class Gatherer:
 
 
 def _short_names(paths: set[PurePosixPath]) -> dict[PurePosixPath, str]:
-    """Each file's stem; or, where two share one, as much of the path as tells them apart."""
+    """Names each file by its stem or, where two share one, by enough of its path."""
     names, depth = {path: path.stem for path in paths}, 0
     while depth <= max(len(path.parts) for path in paths):
         uses, depth = Counter(names.values()), depth + 1

@@ -6,24 +6,24 @@ from pathlib import Path
 
 import polars as pl
 
-from spraytrace import progress
-from spraytrace.errors import SpraytraceError, warn
-from spraytrace.ingest.context import Context
-from spraytrace.ingest.formats import READERS
-from spraytrace.ingest.frames import FRAME_NAME
+from spraytrace.basics.errors import SpraytraceError, warn
+from spraytrace.basics.text import HEAD_BYTES
+from spraytrace.basics.units import counted, listed
+from spraytrace.ingest.files.sources import Source, SourceFile
+from spraytrace.ingest.files.unpacking import open_sources
+from spraytrace.ingest.formats import cabspotting, table
+from spraytrace.ingest.formats.registry import READERS
 from spraytrace.ingest.gathering import Gatherer
-from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.raw import RawTrace
-from spraytrace.ingest.readers import cabspotting, table
-from spraytrace.ingest.readers.base import Head, Reader
-from spraytrace.ingest.settings import IngestSettings
-from spraytrace.ingest.sources import Source, SourceFile
+from spraytrace.ingest.log import IngestLog
+from spraytrace.ingest.parsing.context import Context
+from spraytrace.ingest.parsing.dates import ORDERS
+from spraytrace.ingest.parsing.reader import Head, Reader
+from spraytrace.ingest.raw.trace import RawTrace
+from spraytrace.ingest.settings import ReadSettings
+from spraytrace.ingest.tables.frames import FRAME_NAME
 from spraytrace.ingest.tables.rows import TYPED_ROWS, read_table, typed_cells
-from spraytrace.ingest.unpacking import open_sources
-from spraytrace.ingest.values.dates import ORDERS
-from spraytrace.parallel import map_threads
-from spraytrace.text import HEAD_BYTES
-from spraytrace.units import counted, listed
+from spraytrace.runtime import progress
+from spraytrace.runtime.parallel import map_threads
 
 SYNTHETIC_MARK = "SYNTHETIC"
 """A file of this name among the logs says that they were generated."""
@@ -36,13 +36,13 @@ _COMPANION, _EMPTY, _UNKNOWN = "documentation", "empty", "in no known format"
 
 def read_sources(
     sources: Sequence[Source] | pl.DataFrame,
-    settings: IngestSettings,
-    ledger: Ledger,
+    settings: ReadSettings,
+    log: IngestLog,
     raw: RawTrace,
 ) -> str | None:
     """Fills ``raw``. Returns a date order, if some dates were read in another before it showed."""
-    context = Context(settings, ledger)
-    gatherer = Gatherer(raw, ledger)
+    context = Context(settings, log)
+    gatherer = Gatherer(raw, log)
 
     def read(item: tuple[int, SourceFile]) -> None:
         index, file = item
@@ -50,7 +50,7 @@ def read_sources(
             raw.synthetic = True
         reader = _reader_for(head := Head(file, context))
         if isinstance(reader, str):
-            ledger.skipped_files[file.name] = reader
+            log.skipped_files[file.name] = reader
         else:
             gatherer.gather(index, file, reader, reader.read(head))
         if isinstance(file.content, Path) and file.content.parent == raw.scratch:
@@ -70,8 +70,8 @@ def read_sources(
     if not consistent:
         return order
     if order:
-        ledger.assumptions.add(f"Dates are {ORDERS[order]}.")
-    _check_skipped(ledger)
+        log.assumptions.add(f"Dates are {ORDERS[order]}.")
+    _check_skipped(log)
     gatherer.finish()
     return None
 
@@ -102,9 +102,9 @@ def _reader_for(head: Head) -> Reader | str:
     return _UNKNOWN
 
 
-def _check_skipped(ledger: Ledger) -> None:
-    skipped = dict(sorted(ledger.skipped_files.items()))
-    if not ledger.files:
+def _check_skipped(log: IngestLog) -> None:
+    skipped = dict(sorted(log.skipped_files.items()))
+    if not log.files:
         found = listed((f"{name} ({reason})" for name, reason in skipped.items()), 4)
         raise SpraytraceError(
             f"Found no trace to read, only {found or 'an empty archive'}. "

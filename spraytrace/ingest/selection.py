@@ -1,13 +1,15 @@
-"""Which nodes and which stretch of time the user asked for."""
+"""Selects the nodes and the stretch of time that the user asked for, within the limits."""
 
 from collections.abc import Collection
-from datetime import datetime
+from datetime import UTC, datetime
 
-from spraytrace.errors import SpraytraceError, did_you_mean
-from spraytrace.ingest.settings import IngestSettings
-from spraytrace.units import DAY_S
+from spraytrace.basics.errors import SpraytraceError, did_you_mean
+from spraytrace.basics.units import DAY_S, format_duration, format_instant
+from spraytrace.ingest.settings import ReadSettings
 
 MAX_NODES = 1_000_000
+LAST_TIME = 253_402_300_800  # The year 10000.
+SUSPICIOUS_SILENCE_S = 365 * DAY_S
 
 OTHER_NODES = "not in --nodes"
 OTHER_TIMES = "outside --from and --days"
@@ -21,7 +23,7 @@ def check_node_count(count: int) -> None:
         )
 
 
-def select_nodes(present: Collection[str], settings: IngestSettings) -> list[str]:
+def select_nodes(present: Collection[str], settings: ReadSettings) -> list[str]:
     """The wanted names, in the order of their ids."""
     check_node_count(len(present))
     for name in settings.nodes or ():
@@ -32,7 +34,7 @@ def select_nodes(present: Collection[str], settings: IngestSettings) -> list[str
     return sorted(settings.nodes or present)
 
 
-def origin_of(settings: IngestSettings, default: float, *, absolute: bool) -> float:
+def origin_of(settings: ReadSettings, default: float, *, absolute: bool) -> float:
     """The time in the source, Unix or relative, that becomes the study's time 0."""
     if settings.since is None:
         return default
@@ -45,5 +47,18 @@ def origin_of(settings: IngestSettings, default: float, *, absolute: bool) -> fl
     return settings.since.timestamp()
 
 
-def length_of(settings: IngestSettings) -> float:
+def length_of(settings: ReadSettings) -> float:
     return float("inf") if settings.days is None else settings.days * DAY_S
+
+
+def window_error(first: float, last: float, *, absolute: bool) -> SpraytraceError:
+    """The error for a --from and --days that miss the logs, which run from first to last."""
+    show = format_unix if absolute else format_duration
+    return SpraytraceError(
+        f"--from and --days do not fit the logs, which run from {show(first)} to {show(last)}. "
+        "Give a time in that span."
+    )
+
+
+def format_unix(unix_s: float) -> str:
+    return format_instant(datetime.fromtimestamp(unix_s, UTC))

@@ -7,9 +7,18 @@ from zoneinfo import ZoneInfo
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
-from spraytrace.errors import did_you_mean
-from spraytrace.settings import Positive, Seconds, Settings, Several, TimeZone, as_list, checked
-from spraytrace.units import listed, parse_moment
+from spraytrace.basics.errors import did_you_mean
+from spraytrace.basics.settings import (
+    Positive,
+    Seconds,
+    Settings,
+    Several,
+    TimeZone,
+    as_list,
+    checked,
+)
+from spraytrace.basics.units import listed, parse_moment
+from spraytrace.options.trace import IngestOptions
 
 ROLES = (
     *("node", "time", "date", "lat", "lon", "x", "y", "point", "occupied"),
@@ -38,13 +47,15 @@ def _columns(value: Any) -> dict[str, str]:
     return dict(sorted(columns.items()))
 
 
-class IngestSettings(Settings):
+class ReadSettings(Settings, options=IngestOptions):
+    """All of ingest's settings. The stage adds the check of ``format``, which needs the readers."""
+
     format: str | None = None
-    max_gap_s: Seconds = Field(120.0, gt=0, alias="max_gap")
-    max_speed_m_s: Positive | None = Field(None, alias="max_speed")
+    max_gap_s: Seconds = Field(gt=0)
+    max_speed_m_s: Positive | None = None
     nodes: Several[str] | None = None
     timezone: TimeZone | None = None
-    since: Moment | None = Field(None, alias="from")
+    since: Moment | None = None
     days: Positive | None = None
     columns: Annotated[dict[str, str], BeforeValidator(_columns)] = Field(default_factory=dict)
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -52,17 +63,8 @@ class IngestSettings(Settings):
     repeated_hour: Literal["earlier", "later", "reject"] | None = None
     axis_order: Literal["latlon", "lonlat"] | None = None
     encoding: str | None = None
-    outside_devices: bool = False
-    strict: bool = False
-
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, name: str) -> str:
-        from spraytrace.ingest.formats import READERS  # They import this module.
-
-        if name not in READERS:
-            raise ValueError(f"{name!r} is not a format. The formats are {listed(READERS, 20)}.")
-        return name
+    outside_devices: bool
+    strict: bool
 
     @field_validator("encoding")
     @classmethod

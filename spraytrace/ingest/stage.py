@@ -1,80 +1,59 @@
-"""The ingest stage."""
+"""The ingest stage: finds files, reads them, and stores their positions or their contacts."""
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from datetime import datetime
-from typing import Any
+from typing import Any, Unpack
 
 import polars as pl
+from pydantic import field_validator
 
-from spraytrace import resources
-from spraytrace.errors import SpraytraceError
-from spraytrace.ingest.frames import Table, as_frame, hash_frame
-from spraytrace.ingest.ledger import Ledger
-from spraytrace.ingest.orders import follow_orders
-from spraytrace.ingest.raw import RawTrace, raw_trace
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import format_duration, format_exact, listed
+from spraytrace.ingest.files.sources import Source, find_sources, hash_sources
+from spraytrace.ingest.formats.registry import READERS
+from spraytrace.ingest.log import IngestLog
+from spraytrace.ingest.positions.movement_commands import follow_commands
+from spraytrace.ingest.positions.storing import store_tracks
+from spraytrace.ingest.raw.trace import RawTrace, raw_trace
 from spraytrace.ingest.reading import read_sources
-from spraytrace.ingest.ready_contacts import store_ready_contacts
-from spraytrace.ingest.settings import IngestSettings
-from spraytrace.ingest.sources import Source, find_sources, hash_sources
-from spraytrace.ingest.tracks import store_tracks
+from spraytrace.ingest.settings import ReadSettings
+from spraytrace.ingest.sightings.imported_contacts import store_imported_contacts
+from spraytrace.ingest.tables.frames import Table, as_frame, hash_frame
+from spraytrace.options.trace import IngestOptions
+from spraytrace.runtime import resources
 from spraytrace.study.draft import Draft
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import TRACE, PathLike
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
 from spraytrace.study.trace import Trace, trace_to_facts
-from spraytrace.units import Duration, format_duration, format_exact, listed
 
 _REVISION = 1
 
 
+class IngestSettings(ReadSettings):
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, name: str) -> str:
+        if name not in READERS:
+            raise ValueError(f"{name!r} is not a format. The formats are {listed(READERS, 20)}.")
+        return name
+
+
+@with_options
 def ingest_trace(
-    source: PathLike | Sequence[PathLike] | Table,
-    study: PathLike,
-    *,
-    format: str | None = None,
-    max_gap: Duration = "2min",
-    max_speed: float | None = None,
-    nodes: str | Sequence[str] | None = None,
-    since: datetime | Duration | None = None,
-    days: float | None = None,
-    timezone: str | None = None,
-    columns: str | Mapping[str, str] | None = None,
-    date_order: str | None = None,
-    time_unit: str | None = None,
-    repeated_hour: str | None = None,
-    axis_order: str | None = None,
-    encoding: str | None = None,
-    outside_devices: bool = False,
-    strict: bool = False,
-    memory_limit: str | float | None = None,
+    source: PathLike | Sequence[PathLike] | Table, study: PathLike, **options: Unpack[IngestOptions]
 ) -> Trace:
     """Reads logs into a study, which is made if need be.
 
     Args:
         source: Files, folders, globs or archives; or a Polars, pandas or Arrow table.
         study: The study's folder.
-        format: The name of a format. By default it is told from each file's content.
-        max_gap: Fixes further apart in time make a gap, in which the node meets nobody.
-        max_speed: In m/s. A faster leg becomes a gap. No limit by default.
-        nodes: Keep only these nodes.
-        since: The origin (``--from``). Earlier readings are left out.
-        days: Keep only this many days from the origin.
-        timezone: The zone of times that have no offset, ``since`` included. UTC by default.
-        columns: A table's columns by role, as in ``{"node": "taxi", "time": "when"}``.
-        date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``, for dates such as 01/02/2024.
-        time_unit: Of times that are numbers: ``"s"``, ``"ms"``, ``"us"``, ``"ns"`` or ``"excel"``.
-        repeated_hour: ``"earlier"``, ``"later"`` or ``"reject"``, for when clocks go back.
-        axis_order: ``"latlon"`` or ``"lonlat"``, for coordinates that have no column names.
-        encoding: Of text files that have no byte-order mark.
-        outside_devices: Keep the devices of a Haggle trace that never observe.
-        strict: Make the first faulty row an error, rather than set it aside.
-        memory_limit: Such as ``"4GB"``.
     """
-    values = locals() | dict.fromkeys(("since", "source", "study", "memory_limit"))
-    settings = IngestSettings.parse(values | {"from": since})
+    settings = IngestSettings.from_keywords(options)
     given = as_frame(source)
-    with resources.using(memory_limit), edit_study(study, create=True) as editor:
+    with resources.using(options), edit_study(study, create=True) as editor:
         run_ingest(editor, as_paths(source) if given is None else given, settings)
     return editor.study.trace
 
@@ -92,7 +71,7 @@ def as_paths(source: Any) -> Sequence[PathLike]:
 
 
 def run_ingest(
-    editor: Editor, given: Sequence[PathLike] | pl.DataFrame, settings: IngestSettings
+    editor: Editor, given: Sequence[PathLike] | pl.DataFrame, settings: ReadSettings
 ) -> None:
     sources: Sequence[Source] | pl.DataFrame
     if isinstance(given, pl.DataFrame):
@@ -107,13 +86,13 @@ def run_ingest(
 
 
 def draft_trace(
-    sources: Sequence[Source] | pl.DataFrame, settings: IngestSettings, draft: Draft
+    sources: Sequence[Source] | pl.DataFrame, settings: ReadSettings, draft: Draft
 ) -> None:
-    ledger = Ledger(strict=settings.strict)
+    log = IngestLog(strict=settings.strict)
     try:
         with raw_trace(draft) as raw:
-            if (order := read_sources(sources, settings, ledger, raw)) is None:
-                store_trace(raw, settings, ledger, draft)
+            if (order := read_sources(sources, settings, log, raw)) is None:
+                store_trace(raw, settings, log, draft)
     except MemoryError:
         raise SpraytraceError(
             "There is not enough memory to read this. Try a lower --memory-limit, or fewer files."
@@ -122,21 +101,21 @@ def draft_trace(
         draft_trace(sources, settings.model_copy(update={"date_order": order}), draft)
 
 
-def store_trace(raw: RawTrace, settings: IngestSettings, ledger: Ledger, draft: Draft) -> None:
+def store_trace(raw: RawTrace, settings: ReadSettings, log: IngestLog, draft: Draft) -> None:
     if raw.orders:
-        follow_orders(raw, settings, ledger)
-    store = store_ready_contacts if raw.link_events or raw.intervals else store_tracks
-    stored = store(raw, settings, ledger, draft)
-    draft.write("rejects", ledger.rejects)
-    ledger.assumptions.update(_cautions(draft, stored))
+        follow_commands(raw, settings, log)
+    store = store_imported_contacts if raw.link_events or raw.intervals else store_tracks
+    stored = store(raw, settings, log, draft)
+    draft.write("rejects", log.rejects)
+    log.assumptions.update(_cautions(draft, stored))
     trace = Trace(
         format=raw.format,
         synthetic=raw.synthetic,
-        files=len(ledger.files),
-        left_out=ledger.left_out,
-        skipped_files=dict(sorted(ledger.skipped_files.items())),
-        timezone=ledger.timezone,
-        assumptions=tuple(sorted(ledger.assumptions | ledger.doubts)),
+        files=len(log.files),
+        left_out=log.left_out,
+        skipped_files=dict(sorted(log.skipped_files.items())),
+        timezone=log.timezone,
+        assumptions=tuple(sorted(log.assumptions | log.doubts)),
         **stored,
     )
     draft.facts = trace_to_facts(trace)

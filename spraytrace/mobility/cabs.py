@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from spraytrace.earth import RADIUS_M
-from spraytrace.units import DAY_S, HOUR_S
+from spraytrace.basics.arrays import Floats
+from spraytrace.basics.earth import RADIUS_M
+from spraytrace.basics.units import DAY_S, HOUR_S
 
 START_UNIX_S = 1_577_836_800  # 2020-01-01 00:00 UTC.
 
@@ -22,11 +22,9 @@ _DEPOT, _AIRPORT = np.array([1800.0, -2400.0]), np.array([3000.0, -9000.0])
 _NOISE_M = 5.0
 _DAYS_OFF = 0.04
 
-Floats = NDArray[np.float64]
-
 
 def drive_cab(duration_s: float, rng: np.random.Generator) -> pl.DataFrame:
-    """One cab's log, newest first: ``lat``, ``lon``, ``occupied`` and Unix time ``t``."""
+    """Generates a cab's log, newest first: ``lat``, ``lon``, ``occupied`` and Unix ``t``."""
     usual_start_h = rng.normal(6, 1.5) if rng.random() < 0.7 else rng.normal(15, 1.5)
     shifts = []
     for day in range(-1, math.ceil(duration_s / DAY_S)):

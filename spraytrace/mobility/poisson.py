@@ -7,7 +7,7 @@ import polars as pl
 def poisson_contacts(
     names: list[str], duration_s: float, rate_per_s: float, rng: np.random.Generator
 ) -> pl.DataFrame:
-    """``a``, ``b``, ``t_start`` and ``t_end``."""
+    """Generates the contacts of all pairs: ``a``, ``b``, ``t_start`` and ``t_end``."""
     nodes = len(names)
     count = rng.poisson(rate_per_s * duration_s * nodes * (nodes - 1) / 2)
     a = rng.integers(nodes, size=count)

@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from spraytrace.settings import Positive, Rate, Seconds, Seed, Settings, Several, Whole
-from spraytrace.units import DAY_S
+from spraytrace.basics.settings import Positive, Rate, Seconds, Seed, Settings, Several, Whole
+from spraytrace.basics.units import DAY_S
+from spraytrace.options.trace import SimulateOptions
 
 MAX_ROWS = 500_000_000
 
@@ -25,13 +26,13 @@ def _span(values: tuple[float, ...]) -> tuple[float, ...]:
 Speed = Annotated[Several[Positive], AfterValidator(_span)]
 
 
-class SimulationSettings(Settings):
+class SimulationSettings(Settings, options=SimulateOptions):
     model: Literal["cabs", "waypoint", "poisson"]
     nodes: Whole = Field(ge=2, le=100_000)
-    duration_s: Seconds = Field(ge=1, alias="duration")
-    rate_per_s: Rate | None = Field(None, alias="rate")
-    speed_m_s: Speed | None = Field(None, alias="speed")
-    seed: Seed = 0
+    duration_s: Seconds = Field(ge=1)
+    rate_per_s: Rate | None = None
+    speed_m_s: Speed | None = None
+    seed: Seed
 
     @model_validator(mode="before")
     @classmethod
@@ -56,6 +57,6 @@ class SimulationSettings(Settings):
 
     @property
     def names(self) -> list[str]:
-        """Padded with zeros, so that they sort as their numbers do."""
+        """The nodes' names, padded with zeros so that they sort as their numbers do."""
         prefix, digits = "synth" if self.model == "cabs" else "n", len(str(self.nodes - 1))
         return [f"{prefix}{node:0{digits}}" for node in range(self.nodes)]

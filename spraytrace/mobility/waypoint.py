@@ -6,11 +6,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from spraytrace.jit import kernel
+from spraytrace.basics.arrays import Floats, Indices, Integers
+from spraytrace.runtime.jit import kernel
 
 SIDE_M = 1000.0
-
-Floats = NDArray[np.float64]
 
 
 def waypoint_world(
@@ -31,7 +30,7 @@ def waypoint_world(
 
 
 def links_at_steps(places: Floats, range_m: float) -> pl.DataFrame:
-    """Each run of steps at which a pair is in range: ``a_id``, ``b_id``, ``t_start``, ``t_end``.
+    """Finds each run of steps at which a pair is in range, as a contact.
 
     This is all that the slotted link sees of a world at a step of 1 s, so no exact contacts are
     needed.
@@ -46,9 +45,7 @@ def links_at_steps(places: Floats, range_m: float) -> pl.DataFrame:
 
 
 @kernel
-def _walk(
-    places: Floats, strides: Floats, destinations: Floats, reached: NDArray[np.int64]
-) -> None:
+def _walk(places: Floats, strides: Floats, destinations: Floats, reached: Integers) -> None:
     for step in range(len(strides)):
         for node in range(len(reached)):
             x, y, stride = places[step, node, 0], places[step, node, 1], strides[step, node]
@@ -65,7 +62,7 @@ def _walk(
 def _find_runs(
     places: Floats,
     range_m: float,
-    order: NDArray[np.intp],
+    order: Indices,
     latest: NDArray[np.int32],
     runs: NDArray[np.int32],
 ) -> int:
@@ -97,8 +94,8 @@ def _find_runs(
 
 
 @kernel
-def _sort_by_x(order: NDArray[np.intp], at: Floats) -> None:
-    """By insertion, since the order changes little from one step to the next."""
+def _sort_by_x(order: Indices, at: Floats) -> None:
+    """Sorts by insertion, since the order changes little from one step to the next."""
     for i in range(1, len(order)):
         node, j = order[i], i
         while j and at[order[j - 1], 0] > at[node, 0]:

@@ -1,1 +1,1 @@
-"""Coded spray-and-wait (Leong, Dimakis and Ho, section III-A), replayed on stored contacts."""
+"""Coded spray-and-wait (Leong, Dimakis and Ho, section III-A) as kernels, with no I/O."""

@@ -1,13 +1,13 @@
-"""The collector's record of packets. One that it meets again counts once."""
+"""Tracks which packets the collector has read. One that it meets again counts once."""
 
 import numpy as np
 
-from spraytrace.jit import kernel
 from spraytrace.protocol.spray import Spray
+from spraytrace.runtime.jit import kernel
 
 
 @kernel
-def forget(spray: Spray) -> None:
+def forget_packets(spray: Spray) -> None:
     for sighting in spray.seen:
         sighting.t = np.inf
 
@@ -27,8 +27,8 @@ def read(spray: Spray, holder: int, held: int, most: int, t: float) -> int:
 
 
 @kernel
-def news(spray: Spray, holder: int, most: int) -> int:
-    """How many of a node's packets the collector lacks, counted up to ``most``."""
+def count_unseen(spray: Spray, holder: int, most: int) -> int:
+    """Counts the packets of a node that the collector lacks, up to ``most``."""
     new, node = 0, spray.nodes[holder]
     for packet in range(node.low, node.low + node.held):
         new += spray.seen[packet].t == np.inf

@@ -4,23 +4,23 @@ Reading disturbs nothing, so one spray per source serves every collector and eve
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spraytrace.jit import kernel
-from spraytrace.protocol.collector import forget, read
-from spraytrace.protocol.network import Network, Records, first_link_from
-from spraytrace.protocol.rule import Rule
+from spraytrace.basics.arrays import Indices, Records
+from spraytrace.networks.links import Network, first_link_from
+from spraytrace.protocol.collector import forget_packets, read
+from spraytrace.protocol.records import record_outcome
+from spraytrace.protocol.rules import Rule
 from spraytrace.protocol.spray import (
     Spray,
     allocate_spray,
-    begin,
     choose_gift,
-    gift_of,
+    gift_size,
     next_gift_time,
+    start_spray,
     transmit,
 )
-from spraytrace.protocol.ties import mix
-from spraytrace.protocol.trials import record
+from spraytrace.protocol.ties import mix_key
+from spraytrace.runtime.jit import kernel
 
 # A node as the collector sees it while the spray's log is played back.
 _VIEW = np.dtype([("held", np.int64), ("linked_until", np.float64)])
@@ -40,7 +40,7 @@ def _run(
     rule: Rule,
     seed: int,
     trials: Records,
-    by_spray: NDArray[np.intp],
+    by_spray: Indices,
     spray: Spray,
     view: Records,
 ) -> None:
@@ -49,24 +49,24 @@ def _run(
         trial = trials[index]
         if trial.source != source or trial.created != created:
             source, created = trial.source, trial.created
-            _spray_from(source, created, network, rule, mix(seed, source), spray)
+            _spray_from(source, created, network, rule, mix_key(seed, source), spray)
         for node in view:
             node.held, node.linked_until = 0, -np.inf
         view[source].held = rule.packets
-        forget(spray)
+        forget_packets(spray)
         recovered_at = _collect(trial.collector, trial.start, network, rule, spray, view)
-        record(trials, index, recovered_at, spray)
+        record_outcome(trials, index, recovered_at, spray)
 
 
 @kernel
 def _spray_from(
     source: int, created: float, network: Network, rule: Rule, key: int, spray: Spray
 ) -> None:
-    begin(spray, network, rule, source, created)
+    start_spray(spray, network, rule, source, created)
     t = next_gift_time(spray, network, created)
     while t < np.inf:
         choice = choose_gift(spray, network, t, key)
-        transmit(spray, network, rule, choice, gift_of(spray, rule, choice.sender), t, t)
+        transmit(spray, network, rule, choice, gift_size(spray, rule, choice.sender), t, t)
         t = next_gift_time(spray, network, t)
 
 
@@ -74,7 +74,7 @@ def _spray_from(
 def _collect(
     collector: int, start: float, network: Network, rule: Rule, spray: Spray, view: Records
 ) -> float:
-    """When the collector has seen w packets. Merges its links with the log, in order of time.
+    """Finds when the collector has seen w packets, by merging its links with the log.
 
     At one instant links come first, so it sees what a node held before that instant's gifts.
     """

@@ -9,22 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spraytrace.jit import kernel
-from spraytrace.protocol.collector import forget, news, read
-from spraytrace.protocol.network import Network, Records, first_link_from
-from spraytrace.protocol.rule import Rule
+from spraytrace.basics.arrays import Records
+from spraytrace.networks.links import Network, first_link_from
+from spraytrace.protocol.collector import count_unseen, forget_packets, read
+from spraytrace.protocol.records import record_outcome
+from spraytrace.protocol.rules import Rule
 from spraytrace.protocol.spray import (
     Choice,
     Spray,
     allocate_spray,
-    begin,
-    gift_of,
+    gift_size,
     leads_to_empty,
     next_gift_time,
+    start_spray,
     transmit,
 )
-from spraytrace.protocol.ties import NO_TURN, mix, turn
-from spraytrace.protocol.trials import record
+from spraytrace.protocol.ties import NO_RANK, mix_key, tie_rank
+from spraytrace.runtime.jit import kernel
 
 _ROUNDING = 1e-9  # Of a packet, so that one which fits exactly is not lost.
 
@@ -44,7 +45,7 @@ class _Opening(NamedTuple):
 
 
 def run(network: Network, rule: Rule, seed: int, trials: Records, *, object_s: float) -> Spray:
-    """``object_s`` is how long the whole object takes to send."""
+    """Fills in the outcomes. ``object_s`` is how long the whole object takes to send."""
     spray = allocate_spray(network, rule)
     _run(network, rule, seed, trials, object_s / rule.w, spray)
     return spray
@@ -56,13 +57,13 @@ def _run(
 ) -> None:
     for index in range(len(trials)):
         trial = trials[index]
-        radio = _Radio(packet_s, rule.w, mix(seed, trial.source))
-        begin(spray, network, rule, trial.source, trial.created)
-        forget(spray)
+        radio = _Radio(packet_s, rule.w, mix_key(seed, trial.source))
+        start_spray(spray, network, rule, trial.source, trial.created)
+        forget_packets(spray)
         _only_spray(trial.created, trial.start, network, rule, radio, spray)
         now, recovered_at = _collect(trial.collector, trial.start, network, rule, radio, spray)
         _only_spray(now, np.inf, network, rule, radio, spray)
-        record(trials, index, recovered_at, spray)
+        record_outcome(trials, index, recovered_at, spray)
 
 
 @kernel
@@ -93,14 +94,14 @@ def _collect(
             return now, now
         if reading.t <= gift.t:
             holder = reading.choice.sender
-            count = news(spray, holder, min(missing, reading.fit))
+            count = count_unseen(spray, holder, min(missing, reading.fit))
             latest = _occupy(reading, count, radio, spray)
             transmit(spray, network, rule, reading.choice, 0, now, latest)
             missing -= read(spray, holder, spray.nodes[holder].held, count, latest)
             continue
         giver = gift.choice.sender
         if _next_read(collector, now, now, giver, network, radio, spray).t < np.inf:
-            spray.nodes[giver].mute_until = me.deaf_until
+            spray.nodes[giver].can_send_at = me.can_receive_at
             continue
         _give(gift, network, rule, radio, spray)
     return now, latest
@@ -108,7 +109,7 @@ def _collect(
 
 @kernel
 def _give(opening: _Opening, network: Network, rule: Rule, radio: _Radio, spray: Spray) -> None:
-    given = gift_of(spray, rule, opening.choice.sender)
+    given = gift_size(spray, rule, opening.choice.sender)
     if opening.fit < min(given, rule.w):
         given = opening.fit
     until = _occupy(opening, min(given, rule.w), radio, spray)
@@ -119,13 +120,13 @@ def _give(opening: _Opening, network: Network, rule: Rule, radio: _Radio, spray:
 def _occupy(opening: _Opening, packets: int, radio: _Radio, spray: Spray) -> float:
     until = opening.t + packets * radio.packet_s
     for node in (opening.choice.sender, opening.choice.receiver):
-        spray.nodes[node].mute_until = spray.nodes[node].deaf_until = until
+        spray.nodes[node].can_send_at = spray.nodes[node].can_receive_at = until
     return until
 
 
 @kernel
 def _next_gift(now: float, network: Network, radio: _Radio, spray: Spray) -> _Opening:
-    best = _Opening(np.inf, Choice(NO_TURN, -1, -1), 0)
+    best = _Opening(np.inf, Choice(NO_RANK, -1, -1), 0)
     next_gift_time(spray, network, now)  # Moves each giver past the links that are of no use.
     for i in range(spray.tally[0].givers):
         giver = spray.givers[i]
@@ -150,12 +151,12 @@ def _next_read(
     spray: Spray,
 ) -> _Opening:
     """The first read that can begin, on a link that opens by ``limit``; ``only`` names a holder."""
-    best = _Opening(np.inf, Choice(NO_TURN, -1, -1), 0)
+    best = _Opening(np.inf, Choice(NO_RANK, -1, -1), 0)
     for index in range(first_link_from(network, collector, now), network.first[collector + 1]):
         link = network.links[index]
         if link.opens > min(best.t, limit):
             break
-        if (only < 0 or link.peer == only) and news(spray, link.peer, 1):
+        if (only < 0 or link.peer == only) and count_unseen(spray, link.peer, 1):
             t = max(now, link.opens)
             best = _sooner(best, link.peer, collector, t, link.closes, radio, spray)
     return best
@@ -165,9 +166,9 @@ def _next_read(
 def _sooner(
     best: _Opening, sender: int, receiver: int, t: float, closes: float, radio: _Radio, spray: Spray
 ) -> _Opening:
-    t = max(t, spray.nodes[sender].mute_until, spray.nodes[receiver].deaf_until)
+    t = max(t, spray.nodes[sender].can_send_at, spray.nodes[receiver].can_receive_at)
     fit = min((closes - t) / radio.packet_s + _ROUNDING, radio.w)
     if fit < 1 or t > best.t:
         return best
-    choice = Choice(turn(radio.key, sender, receiver), sender, receiver)
-    return _Opening(t, choice, int(fit)) if t < best.t or choice.turn < best.choice.turn else best
+    choice = Choice(tie_rank(radio.key, sender, receiver), sender, receiver)
+    return _Opening(t, choice, int(fit)) if t < best.t or choice.rank < best.choice.rank else best

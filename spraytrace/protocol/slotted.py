@@ -6,22 +6,23 @@ collector is a read and, if the collector is empty, a gift too. Both fit in the 
 
 import numpy as np
 
-from spraytrace.jit import kernel
-from spraytrace.protocol.collector import forget, news, read
-from spraytrace.protocol.network import Network, Records, first_link_from
-from spraytrace.protocol.rule import Rule
+from spraytrace.basics.arrays import Records
+from spraytrace.networks.links import Network, first_link_from
+from spraytrace.protocol.collector import count_unseen, forget_packets, read
+from spraytrace.protocol.records import record_outcome
+from spraytrace.protocol.rules import Rule
 from spraytrace.protocol.spray import (
     Choice,
     Spray,
     allocate_spray,
-    begin,
     choose_gift,
-    gift_of,
+    gift_size,
     next_gift_time,
+    start_spray,
     transmit,
 )
-from spraytrace.protocol.ties import NO_TURN, mix, turn
-from spraytrace.protocol.trials import record
+from spraytrace.protocol.ties import NO_RANK, mix_key, tie_rank
+from spraytrace.runtime.jit import kernel
 
 _NOBODY = -1
 
@@ -40,14 +41,14 @@ def run(network: Network, rule: Rule, seed: int, trials: Records) -> Spray:
 def _run(network: Network, rule: Rule, seed: int, trials: Records, spray: Spray) -> None:
     for index in range(len(trials)):
         trial = trials[index]
-        key = mix(seed, trial.source)
-        begin(spray, network, rule, trial.source, trial.created)
-        forget(spray)
+        key = mix_key(seed, trial.source)
+        start_spray(spray, network, rule, trial.source, trial.created)
+        forget_packets(spray)
         _only_spray(trial.created, trial.start, network, rule, key, spray)
         recovered_at = _collect(trial.collector, trial.start, network, rule, key, spray)
         # The other nodes do not learn of the recovery, so the spray and its cost go on.
         _only_spray(recovered_at + 1, np.inf, network, rule, key, spray)
-        record(trials, index, recovered_at, spray)
+        record_outcome(trials, index, recovered_at, spray)
 
 
 @kernel
@@ -81,12 +82,12 @@ def _collect(
 def _next_read_slot(
     collector: int, now: float, limit: float, network: Network, spray: Spray
 ) -> float:
-    """The first slot from ``now`` in which a neighbour holds news, or ``limit`` if sooner."""
+    """The first slot from ``now`` in which a neighbour has a new packet, or ``limit`` if sooner."""
     for index in range(first_link_from(network, collector, now), network.first[collector + 1]):
         link = network.links[index]
         if link.opens >= limit:
             break
-        if link.closes >= now and news(spray, link.peer, 1):
+        if link.closes >= now and count_unseen(spray, link.peer, 1):
             return float(max(link.opens, now))
     return limit
 
@@ -96,44 +97,46 @@ def _fill_slot(
     slot: float, collector: int, missing: int, network: Network, rule: Rule, key: int, spray: Spray
 ) -> int:
     """Adds transmissions in random order until no other is legal. Returns the new packets read."""
-    key, found = mix(key, int(slot)), 0
+    key, found = mix_key(key, int(slot)), 0
     while True:
         choice = choose_gift(spray, network, slot, key)
-        if collector != _NOBODY and slot >= spray.nodes[collector].deaf_until:
+        if collector != _NOBODY and slot >= spray.nodes[collector].can_receive_at:
             reading = _choose_read(collector, slot, network, key, spray)
-            choice = reading if reading.turn < choice.turn else choice
-        if choice.turn == NO_TURN:
+            choice = reading if reading.rank < choice.rank else choice
+        if choice.rank == NO_RANK:
             return found
         if choice.receiver == collector:
             found = read(spray, choice.sender, spray.nodes[choice.sender].held, missing, slot)
-        given = 0 if spray.nodes[choice.receiver].held else gift_of(spray, rule, choice.sender)
+        given = 0 if spray.nodes[choice.receiver].held else gift_size(spray, rule, choice.sender)
         transmit(spray, network, rule, choice, given, slot, slot)
         _occupy_the_air(choice, slot, network, spray)
 
 
 @kernel
 def _choose_read(collector: int, slot: float, network: Network, key: int, spray: Spray) -> Choice:
-    best = Choice(NO_TURN, _NOBODY, _NOBODY)
+    best = Choice(NO_RANK, _NOBODY, _NOBODY)
     for index in range(first_link_from(network, collector, slot), network.first[collector + 1]):
         link = network.links[index]
         if link.opens > slot:
             break
-        if link.closes >= slot >= spray.nodes[link.peer].mute_until and news(spray, link.peer, 1):
-            choice = Choice(turn(key, link.peer, collector), link.peer, collector)
-            best = choice if choice.turn < best.turn else best
+        if link.closes >= slot >= spray.nodes[link.peer].can_send_at and count_unseen(
+            spray, link.peer, 1
+        ):
+            choice = Choice(tie_rank(key, link.peer, collector), link.peer, collector)
+            best = choice if choice.rank < best.rank else best
     return best
 
 
 @kernel
 def _occupy_the_air(choice: Choice, slot: float, network: Network, spray: Spray) -> None:
-    """Nobody in range of the sender may receive, and nobody in range of the receiver may send."""
-    spray.nodes[choice.sender].deaf_until = spray.nodes[choice.receiver].mute_until = slot + 1
+    """Bars the sender's neighbours from receiving, and the receiver's from sending."""
+    spray.nodes[choice.sender].can_receive_at = spray.nodes[choice.receiver].can_send_at = slot + 1
     for node in (choice.sender, choice.receiver):
         for index in range(first_link_from(network, node, slot), network.first[node + 1]):
             link = network.links[index]
             if link.opens > slot:
                 break
             if link.closes >= slot and node == choice.sender:
-                spray.nodes[link.peer].deaf_until = slot + 1
+                spray.nodes[link.peer].can_receive_at = slot + 1
             elif link.closes >= slot:
-                spray.nodes[link.peer].mute_until = slot + 1
+                spray.nodes[link.peer].can_send_at = slot + 1

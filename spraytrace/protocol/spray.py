@@ -8,12 +8,12 @@ useful link to the next. The rest of the network's contacts are never looked at.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spraytrace.jit import kernel
-from spraytrace.protocol.network import Network, Records, first_link_from
-from spraytrace.protocol.rule import Rule
-from spraytrace.protocol.ties import NO_TURN, turn
+from spraytrace.basics.arrays import Integers, Records
+from spraytrace.networks.links import Network, first_link_from
+from spraytrace.protocol.rules import Rule
+from spraytrace.protocol.ties import NO_RANK, tie_rank
+from spraytrace.runtime.jit import kernel
 
 NODE = np.dtype(
     [
@@ -21,8 +21,8 @@ NODE = np.dtype(
         ("held", np.int64),
         ("since", np.float64),  # When they had all arrived.
         ("cursor", np.int64),  # Its links before this one are of no more use to it.
-        ("mute_until", np.float64),  # It may not send before then.
-        ("deaf_until", np.float64),  # It may not receive before then.
+        ("can_send_at", np.float64),  # It may not send before then.
+        ("can_receive_at", np.float64),  # It may not receive before then.
     ]
 )
 TRANSMISSION = np.dtype(
@@ -43,7 +43,7 @@ class Spray(NamedTuple):
     """The state of one trial."""
 
     nodes: Records
-    givers: NDArray[np.int64]
+    givers: Integers
     log: Records
     tally: Records
     """One record: how much of ``givers`` and ``log`` is in use, and the cost so far."""
@@ -52,7 +52,7 @@ class Spray(NamedTuple):
 
 
 class Choice(NamedTuple):
-    turn: int
+    rank: int
     sender: int
     receiver: int
 
@@ -70,10 +70,10 @@ def allocate_spray(network: Network, rule: Rule) -> Spray:
 
 
 @kernel
-def begin(spray: Spray, network: Network, rule: Rule, source: int, created: float) -> None:
+def start_spray(spray: Spray, network: Network, rule: Rule, source: int, created: float) -> None:
     """Puts every packet at the source."""
     for node in spray.nodes:
-        node.held, node.mute_until, node.deaf_until = 0, -np.inf, -np.inf
+        node.held, node.can_send_at, node.can_receive_at = 0, -np.inf, -np.inf
     tally = spray.tally[0]
     tally.source = source
     tally.givers = tally.logged = tally.gifts = tally.packets_sent = 0
@@ -81,7 +81,7 @@ def begin(spray: Spray, network: Network, rule: Rule, source: int, created: floa
 
 
 @kernel
-def gift_of(spray: Spray, rule: Rule, node: int) -> int:
+def gift_size(spray: Spray, rule: Rule, node: int) -> int:
     """How many packets a node would hand to an empty one."""
     return int(rule.gifts[int(node == spray.tally[0].source), spray.nodes[node].held])
 
@@ -108,19 +108,22 @@ def next_gift_time(spray: Spray, network: Network, now: float) -> float:
 
 @kernel
 def choose_gift(spray: Spray, network: Network, t: float, key: int) -> Choice:
-    """Of the gifts that are possible at ``t``, the one whose turn is first."""
-    best = Choice(NO_TURN, -1, -1)
+    """Chooses the gift that ranks first among those that are possible at ``t``."""
+    best = Choice(NO_RANK, -1, -1)
     for i in range(spray.tally[0].givers):
         giver = spray.givers[i]
-        if t < spray.nodes[giver].mute_until:
+        if t < spray.nodes[giver].can_send_at:
             continue
         for index in range(spray.nodes[giver].cursor, network.first[giver + 1]):
             link = network.links[index]
             if link.opens > t:
                 break
-            if leads_to_empty(spray, network, index, t) and t >= spray.nodes[link.peer].deaf_until:
-                choice = Choice(turn(key, giver, link.peer), giver, link.peer)
-                best = choice if choice.turn < best.turn else best
+            if (
+                leads_to_empty(spray, network, index, t)
+                and t >= spray.nodes[link.peer].can_receive_at
+            ):
+                choice = Choice(tie_rank(key, giver, link.peer), giver, link.peer)
+                best = choice if choice.rank < best.rank else best
     return best
 
 
@@ -139,7 +142,7 @@ def transmit(
         tally.packets_sent += min(given, rule.w)
         sender.held -= 0 if rule.copies else given
         _receive(spray, network, rule, choice.receiver, entry.low, given, until)
-        if not gift_of(spray, rule, choice.sender):
+        if not gift_size(spray, rule, choice.sender):
             sender.cursor = network.first[choice.sender + 1]
 
 
@@ -155,7 +158,7 @@ def _receive(
 ) -> None:
     node, tally = spray.nodes[receiver], spray.tally[0]
     node.low, node.held, node.since = low, held, t
-    if gift_of(spray, rule, receiver):
+    if gift_size(spray, rule, receiver):
         node.cursor = first_link_from(network, receiver, t)
         spray.givers[tally.givers] = receiver
         tally.givers += 1

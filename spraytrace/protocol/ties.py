@@ -1,15 +1,15 @@
-"""Seeded random order without a generator: a link's turn is a hash, whatever the thread."""
+"""Breaks ties in a seeded random order. A link's rank is a hash, so no generator is needed."""
 
 import numpy as np
 
-from spraytrace.jit import kernel
+from spraytrace.runtime.jit import kernel
 
-NO_TURN = 1 << 62
-"""Later than every turn."""
+NO_RANK = 1 << 62
+"""Higher than every rank."""
 
 
 @kernel
-def mix(key: int, value: int) -> int:
+def mix_key(key: int, value: int) -> int:
     """A new key from a key and a value: the finaliser of SplitMix64, cut to 62 bits."""
     z = np.uint64(key) + (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -18,6 +18,6 @@ def mix(key: int, value: int) -> int:
 
 
 @kernel
-def turn(key: int, sender: int, receiver: int) -> int:
-    """Of simultaneous transmissions, the one with the lowest turn goes first."""
-    return mix(mix(key, sender), receiver)
+def tie_rank(key: int, sender: int, receiver: int) -> int:
+    """Ranks a transmission. Of simultaneous ones, the lowest goes first."""
+    return mix_key(mix_key(key, sender), receiver)

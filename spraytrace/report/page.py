@@ -7,19 +7,19 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from spraytrace import __version__
-from spraytrace.report.material import Material
+from spraytrace.basics.units import counted, format_duration, format_instant
+from spraytrace.basics.version import __version__
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Gallery, Section, Table
 from spraytrace.report.rendering import save_figures
-from spraytrace.units import counted, format_duration, format_instant
-
-PAGE = "index.html"
+from spraytrace.study.kinds.replay import REPLAY
+from spraytrace.study.kinds.report import PAGE
 
 _UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m)\b)")
 
 
-def write_page(material: Material, sections: Sequence[Section], folder: Path) -> None:
-    synthetic = bool(material.trace and material.trace.synthetic)
+def write_page(data: ReportData, sections: Sequence[Section], folder: Path) -> None:
+    synthetic = bool(data.trace and data.trace.synthetic)
     blocks = [block for section in sections for block in section.blocks]
     galleries = [block for block in blocks if isinstance(block, Gallery)]
     figures = {f.name: f for gallery in galleries for f in gallery.figures}.values()
@@ -40,10 +40,10 @@ def write_page(material: Material, sections: Sequence[Section], folder: Path) ->
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["typeset"] = _typeset
     page = environment.get_template("page.html").render(
-        title=material.settings.title or "Recovery delay of coded spray-and-wait",
-        about=_about(material),
+        title=data.settings.title or "Recovery delay of coded spray-and-wait",
+        about=_about(data),
         synthetic=synthetic,
-        credit=material.settings.credit,
+        credit=data.settings.credit,
         sections=sections,
         images=images,
         numbers={figure.name: number for number, figure in enumerate(figures, 1)},
@@ -59,8 +59,8 @@ def _typeset(text: str) -> Markup:
     return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
 
 
-def _about(material: Material) -> str:
-    if not (trace := material.trace):
+def _about(data: ReportData) -> str:
+    if not (trace := data.trace):
         return "Computed from the model alone, with no trace."
     rows = (
         counted(trace.fixes, "fix", "fixes")
@@ -68,7 +68,7 @@ def _about(material: Material) -> str:
         else counted(trace.imported_contacts, "contact")
     )
     since = f" from {format_instant(trace.origin)}" if trace.origin else ""
-    stages = material.study.stages("replay").values()
+    stages = data.study.stages(REPLAY).values()
     trials = counted(sum(stage.facts["trials"] for stage in stages), "trial")
     return (
         f"{counted(trace.nodes, 'node')} · {rows} · "

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from matplotlib.figure import Figure as Canvas
 
-from spraytrace import progress
+from spraytrace.basics.units import counted
+from spraytrace.report.figure_files import house_style, print_canvas, print_elsewhere
 from spraytrace.report.parts import Figure
-from spraytrace.report.printing import house_style, print_canvas, print_elsewhere
 from spraytrace.report.style import GREY
-from spraytrace.resources import thread_count
-from spraytrace.units import counted
+from spraytrace.runtime import progress
+from spraytrace.runtime.resources import thread_count
 
 _FIGURES_PER_PROCESS = 8
 
@@ -54,7 +54,7 @@ def draw(figure: Figure, *, synthetic: bool) -> Canvas:
 
 
 def _pickled(figures: Sequence[Figure], synthetic: bool) -> dict[str, bytes]:
-    """One that cannot be pickled, as when it formats ticks with a lambda, is left for later."""
+    """Draws and pickles figures. One that cannot be pickled is left for later."""
     canvases = {}
     for figure in figures:
         with suppress(pickle.PicklingError, AttributeError):

@@ -4,13 +4,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from spraytrace.settings import Rate, Settings, TimeZone, Whole
+from spraytrace.basics.settings import Rate, Settings, TimeZone, Whole
+from spraytrace.options.report import ReportOptions
 
 
-class ReportSettings(Settings):
+class ReportSettings(Settings, options=ReportOptions):
     title: str | None = None
     timezone: TimeZone | None = None
-    """For the hours of the day. UTC by default."""
     credit: str | None = None
     """Whom the data are owed to."""
     claims: Literal["cabs", "waypoint"] | None = None

@@ -1,47 +1,50 @@
 """The report stage."""
 
 from pathlib import Path
+from typing import Unpack
 
-from spraytrace import progress
 from spraytrace.analysis.delays import load_sweeps, replay_names
-from spraytrace.errors import warn
-from spraytrace.report.material import Material, experiment_of
-from spraytrace.report.page import PAGE, write_page
+from spraytrace.basics.errors import warn
+from spraytrace.basics.options import with_options
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import listed
+from spraytrace.options.report import ReportOptions
+from spraytrace.report.data import ReportData, experiment_of
+from spraytrace.report.page import write_page
 from spraytrace.report.parts import Cards, Section
 from spraytrace.report.sections import SECTIONS
 from spraytrace.report.settings import ReportSettings
+from spraytrace.runtime import progress
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import REPORT, PathLike, Study
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.advice import ADVICE
+from spraytrace.study.kinds.replay import REPLAY
+from spraytrace.study.kinds.report import PAGE, REPORT
 from spraytrace.study.manifest import Recipe
-from spraytrace.units import listed
 
 _REVISION = 1
 
 
-def write_report(study: PathLike, *, title: str | None = None, timezone: str | None = None) -> Path:
+@with_options
+def write_report(study: PathLike, **options: Unpack[ReportOptions]) -> Path:
     """Writes ``STUDY/report/index.html`` from the current replays, and returns its path.
 
     Each figure is also saved as PDF and PNG, and its numbers as CSV.
-
-    Args:
-        study: The study's folder.
-        title: The page's heading.
-        timezone: The zone for the hours of the day, such as ``America/Los_Angeles``.
     """
     with edit_study(study) as editor:
-        return run_report(editor, title=title, timezone=timezone)
+        return run_report(editor, **options)
 
 
-def run_report(editor: Editor, **overrides: str | None) -> Path:
+def run_report(editor: Editor, **overrides: Unpack[ReportOptions]) -> Path:
     study = editor.study
     experiment = experiment_of(study)
     given = {key: value for key, value in overrides.items() if value is not None}
     settings = ReportSettings.parse(experiment.get("report", {}) | given)
-    if (experiment or study.stages("advice")) and not study.stages("replay"):
+    if (experiment or study.stages(ADVICE)) and not study.stages(REPLAY):
         names = []  # A study may stop at the contacts or at advice, or be theory alone.
     else:
         names = replay_names(study)
-    if stale := study.stages("replay", stale=True):
+    if stale := study.stages(REPLAY, stale=True):
         warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
     current = [n for n, stage in study.manifest.stages.items() if not stage.stale and n != REPORT]
     recipe = Recipe(
@@ -51,14 +54,14 @@ def run_report(editor: Editor, **overrides: str | None) -> Path:
         upstream=study.keys(current),
     )
     if not editor.has(REPORT, recipe):
-        material = Material(study, settings, [s for n in names for s in load_sweeps(study, n)])
+        data = ReportData(study, settings, [s for n in names for s in load_sweeps(study, n)])
         with progress.task("Preparing the report", len(SECTIONS)) as advance:
             sections: list[Section] = []
             for build in SECTIONS:
-                sections += filter(None, [build(material)])
+                sections += filter(None, [build(data)])
                 advance(1)
         with editor.stage(REPORT, recipe) as draft:
-            write_page(material, sections, draft.folder)
+            write_page(data, sections, draft.folder)
             for path in draft.folder.rglob("*.*"):
                 draft.keep(REPORT, path)
             draft.facts = {"headline": _headline(sections[0])}

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, NullLocator
 
-from spraytrace.units import DAY_S, HOUR_S, format_duration, unit_for
+from spraytrace.basics.units import DAY_S, HOUR_S, format_duration, unit_for
 
 INK, GREY, FAINT, ACCENT = "#1c2430", "#6b7480", "#e6e9ed", "#d1451b"
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -89,7 +89,7 @@ def label_nines(axes: Axes, most: float) -> None:
 
 
 def label_log_durations(axis: Axis) -> None:
-    """Round durations on a logarithmic axis whose limits are set, if enough of them fit."""
+    """Puts round durations on a logarithmic axis whose limits are set."""
     low, high = axis.get_view_interval()
     ticks = {label: s for label, s in _ROUND_DURATIONS.items() if low <= s <= high}
     if len(ticks) < 2:

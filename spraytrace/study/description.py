@@ -5,16 +5,17 @@ from pathlib import Path
 
 import polars as pl
 
-from spraytrace.study.folder import TRACE, PathLike, Study
-from spraytrace.study.manifest import Stage
+from spraytrace.basics.paths import PathLike
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.registry import KINDS, kind_of
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.trace import Trace
-from spraytrace.units import counted, format_duration, listed
-
-_ORDER = ("trace", "contacts", "replay", "advice", "experiment", "report")
 
 
 @dataclass(frozen=True)
 class Description:
+    """What a study holds, as ``info`` shows it."""
+
     path: Path
     format_version: int
     trace: Trace | None
@@ -26,7 +27,10 @@ class Description:
 def describe(study: PathLike) -> Description:
     """Describes a study from its manifest, without reading its tables."""
     opened = Study.open(study)
-    stages = sorted(opened.manifest.stages.items(), key=lambda s: _ORDER.index(s[1].recipe.kind))
+    place = {name: index for index, name in enumerate(KINDS)}
+    stages = sorted(
+        opened.manifest.stages.items(), key=lambda item: place.get(item[1].recipe.kind, len(place))
+    )
     rows = []
     for name, stage in stages:
         damage = None if stage.stale else opened.damage(stage)
@@ -34,30 +38,9 @@ def describe(study: PathLike) -> Description:
             {
                 "stage": name,
                 "state": "stale" if stage.stale else "damaged" if damage else "current",
-                "content": damage or _content(stage),
+                "content": damage or kind_of(stage).summary(stage),
                 "bytes": sum(file.size for files in stage.files.values() for file in files),
             }
         )
     trace = opened.trace if TRACE in opened.manifest.stages else None
     return Description(opened.path, opened.manifest.format_version, trace, pl.DataFrame(rows))
-
-
-def _content(stage: Stage) -> str:
-    facts, parameters = stage.facts, stage.recipe.parameters
-    match stage.recipe.kind:
-        case "trace":
-            return counted(facts["nodes"], "node")
-        case "contacts":
-            return counted(facts["contacts"], "contact")
-        case "replay":
-            budgets = listed(parameters["budgets"])
-            return f"{counted(facts['trials'], 'trial')}, {parameters['link']} link, T = {budgets}"
-        case "advice":
-            found = f"T = {facts['budget']:g}, w = {facts['w']}" if facts["w"] else "no budget"
-            target = f"{facts['probability']:g} within {format_duration(facts['deadline_s'])}"
-            return f"{found} for {target}" + f"; check {facts['best']['verdict']}" * bool(
-                facts["w"]
-            )
-        case "experiment":
-            return str(parameters["name"])
-    return "report.stale/index.html" if stage.stale else "report/index.html"

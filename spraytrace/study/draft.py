@@ -11,9 +11,10 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from spraytrace.errors import SpraytraceError
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.study.kinds.registry import table_schema
 from spraytrace.study.manifest import StoredFile
-from spraytrace.study.schemas import conform, declared_schema
+from spraytrace.study.schemas import conform, with_axes_of
 
 ROW_GROUP = 65_536
 # Nearly every value of these is distinct, so a dictionary would only cost time.
@@ -33,8 +34,8 @@ def write_table(path: Path, table: str, rows: pa.Table | pl.DataFrame) -> None:
 
 
 def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[pa.Table]) -> None:
-    """As ``write_table``, for rows that need not fit in memory together."""
-    stored = declared_schema(table, schema.names)
+    """Stores a table whose rows need not fit in memory together."""
+    stored = with_axes_of(table_schema(table), schema.names)
     plain = _PLAIN_COLUMNS | ({"lat", "lon", "x", "y"} if table == "contacts" else set())
     unfinished = path.with_name(uuid.uuid4().hex + _UNFINISHED)
     with (
@@ -48,7 +49,7 @@ def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[p
         ) as writer,
     ):
         for batch in batches:
-            writer.write_table(conform(table, batch), row_group_size=ROW_GROUP)
+            writer.write_table(conform(batch, stored), row_group_size=ROW_GROUP)
     unfinished.replace(path)
 
 
@@ -63,7 +64,7 @@ def is_whole(path: Path) -> bool:
 
 
 def require_visible(folder: Path) -> None:
-    """For a task that may run on another machine."""
+    """Checks that a task, which may run on another machine, can see the folder."""
     if not folder.is_dir():
         raise SpraytraceError(
             f"A worker cannot see {folder}. Keep the study on a file system that all machines "

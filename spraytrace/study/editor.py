@@ -1,4 +1,4 @@
-"""Writing a study, so that a stage appears whole or not at all.
+"""Writes a study, so that a stage appears whole or not at all.
 
 A stage is drafted under ``.work``, then moved to a folder that is named after its recipe. It
 becomes visible when the manifest is replaced, in one rename. Only then is the folder of the
@@ -18,14 +18,19 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from spraytrace import __version__, progress
-from spraytrace.errors import SpraytraceError
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import listed
+from spraytrace.basics.version import __version__
+from spraytrace.runtime import progress
 from spraytrace.study.draft import Draft
-from spraytrace.study.folder import REPORT, TRACE, PathLike, Study
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.registry import kind_of
+from spraytrace.study.kinds.report import REPORT, STALE_REPORT
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import FILE_NAME, Manifest, Recipe, Stage, is_study
-from spraytrace.units import listed
 
-_LOCK, _WORK, _TABLES, _STALE_REPORT = ".lock", ".work", "tables", "report.stale"
+_LOCK, _WORK, _TABLES = ".lock", ".work", "tables"
 _PARTIAL = ".partial"
 _STAGE_FOLDER = re.compile(r".+-[0-9a-f]{16}")
 _LIBRARIES = ("duckdb", "matplotlib", "numba", "numpy", "polars", "pyarrow", "scipy")
@@ -91,17 +96,17 @@ class Editor:
             file.flush()
             os.fsync(file.fileno())
         pending.replace(path / FILE_NAME)
-        _tell_losses(self._committed, manifest)
+        _announce_losses(self._committed, manifest)
         self._committed = manifest
         # A page on disk cannot know that it is stale, so its folder's name has to say it.
         if self.study.stages(REPORT, stale=True):
             if (path / REPORT).exists():
-                self._move(path / REPORT, path / _STALE_REPORT)
+                self._move(path / REPORT, path / STALE_REPORT)
         elif (path / REPORT).exists():
-            shutil.rmtree(path / _STALE_REPORT, ignore_errors=True)
+            shutil.rmtree(path / STALE_REPORT, ignore_errors=True)
 
     def _partial(self, stem: str, recipe: Recipe) -> Path:
-        """Under the trace's key, so that a new trace outdates every draft at once."""
+        """The folder of a resumable draft. A new trace outdates all of them at once."""
         drafts = self.study.path / _PARTIAL / self.study.manifest.stages[TRACE].key / stem
         for other in set(drafts.glob("*")) - {drafts / recipe.key}:
             shutil.rmtree(other, ignore_errors=True)
@@ -131,11 +136,11 @@ class Editor:
                     shutil.rmtree(folder, ignore_errors=True)
 
 
-def _tell_losses(before: Manifest, after: Manifest) -> None:
+def _announce_losses(before: Manifest, after: Manifest) -> None:
     current = {name: stage for name, stage in before.stages.items() if not stage.stale}
     for name, stage in current.items():
-        if after.stages[name].key != stage.key and stage.recipe.kind in (TRACE, "replay"):
-            hint = "" if name == TRACE else "; another --name would have kept both"
+        hint = kind_of(stage).replacement_hint
+        if after.stages[name].key != stage.key and hint is not None:
             progress.note(f"Replacing {name}{hint}")
     if stale := [name for name in current if after.stages[name].stale]:
         progress.note(f"Now stale: {listed(stale)}")
@@ -160,7 +165,7 @@ def edit_study(folder: PathLike, *, create: bool = False) -> Iterator[Editor]:
             finally:
                 editor.sweep()
                 if not is_study(path):
-                    _remove_traces(path, made)
+                    _remove_unused_folder(path, made)
     except OSError as error:
         where = f" ({error.filename})" if error.filename else ""
         raise SpraytraceError(
@@ -199,7 +204,7 @@ def _require_vacant(path: Path) -> None:
     )
 
 
-def _remove_traces(path: Path, made: list[Path]) -> None:
+def _remove_unused_folder(path: Path, made: list[Path]) -> None:
     with suppress(OSError):
         (path / _LOCK).unlink()
     for folder in (path / _TABLES, *made):

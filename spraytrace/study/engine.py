@@ -13,13 +13,14 @@ from pathlib import Path
 
 import duckdb
 
-from spraytrace.earth import ECCENTRICITY_SQUARED, RADIUS_M
-from spraytrace.resources import thread_count
+from spraytrace.basics.earth import ECCENTRICITY_SQUARED, RADIUS_M
+from spraytrace.runtime.resources import thread_count
 
 
 @cache
 def load_sql(package: str, name: str) -> str:
-    return files(package).joinpath(f"{name}.sql").read_text(encoding="utf-8")
+    """The text of a file in a package's ``sql`` folder."""
+    return (files(package) / "sql" / f"{name}.sql").read_text(encoding="utf-8")
 
 
 def open_engine(threads: int | None = None, spill: Path | None = None) -> duckdb.DuckDBPyConnection:
@@ -42,7 +43,7 @@ def open_engine(threads: int | None = None, spill: Path | None = None) -> duckdb
 
 @contextmanager
 def no_room_as_os_error() -> Iterator[None]:
-    """DuckDB tells of a full disk only in the text of an error."""
+    """Raises OSError for a full disk, of which DuckDB tells only in an error's text."""
     try:
         yield
     except duckdb.Error as error:

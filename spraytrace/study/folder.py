@@ -1,4 +1,4 @@
-"""Reading a study. Only whole, current stages are ever handed out."""
+"""Reads a study. Only whole, current stages are ever handed out."""
 
 import os
 import shlex
@@ -9,25 +9,14 @@ from pathlib import Path
 
 import polars as pl
 
-from spraytrace.errors import SpraytraceError
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import format_exact, listed
+from spraytrace.study.kinds.contacts import CONTACTS, range_flag, range_of
+from spraytrace.study.kinds.registry import KINDS, kind_of
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import FILE_NAME, Manifest, Stage, is_study, read_manifest
 from spraytrace.study.trace import Trace, trace_from_facts
-from spraytrace.units import format_exact, listed
-
-PathLike = str | os.PathLike[str]
-
-TRACE = "trace"
-EXPERIMENT = "experiment"
-REPORT = "report"
-
-
-def contacts_stage(range_m: float | None) -> str:
-    """The name of the stage that holds a range's contacts. Imported ones have no range."""
-    return TRACE if range_m is None else f"contacts/{format_exact(range_m)}m"
-
-
-def replay_stage(name: str) -> str:
-    return f"replay/{name}"
 
 
 @dataclass(frozen=True)
@@ -77,8 +66,7 @@ class Study:
         """The ranges that have current contacts; ``[None]`` for imported contacts."""
         if not self.trace.has_positions:
             return [None]
-        stages = self.stages("contacts").values()
-        return [*sorted(stage.recipe.parameters["range_m"] for stage in stages)]
+        return [*sorted(map(range_of, self.stages(CONTACTS).values()))]
 
     def require_ranges(self, wanted: Sequence[float] | None) -> list[float | None]:
         """The wanted ranges, or all there are; an error if any has no current contacts."""
@@ -88,7 +76,7 @@ class Study:
                 f"The contacts of {self.path} were imported and have no range. Leave out --range."
             )
         if not present:
-            raise SpraytraceError(self.why_absent("contacts", wanted))
+            raise SpraytraceError(self.why_absent(CONTACTS, range_flag(wanted) if wanted else ""))
         if missing := [range_m for range_m in wanted or () if range_m not in present]:
             ranges = [format_exact(range_m) for range_m in missing]
             raise SpraytraceError(
@@ -97,22 +85,18 @@ class Study:
             )
         return list(wanted or present)
 
-    def why_absent(self, kind: str, ranges: Sequence[float] | None = None) -> str:
-        """Says why there are no current contacts or replays, and which command makes them."""
-        if kind == "replay" and not self.ranges():
-            return self.why_absent("contacts")
-        stale = self.stages(kind, stale=True).values()
-        if kind == "contacts":
-            ranges = ranges or [stage.recipe.parameters["range_m"] for stage in stale] or [20]
-            noun, flags = "contacts", "--range " + ",".join(map(format_exact, ranges))
-        else:
-            noun, flags = "replays", "--budget T --w all"
-        state = (
-            f"The {noun} of {self.path} are stale: the trace has changed since they were made."
-            if stale
-            else f"{self.path} has no {noun} yet."
-        )
-        return f"{state} Run: {self.command(kind)} {flags}"
+    def why_absent(self, name: str, flags: str = "") -> str:
+        """Says why there is no current stage of a kind, and which command makes one."""
+        kind, stale = KINDS[name], list(self.stages(name, stale=True).values())
+        if kind.needs_contacts and not self.ranges():
+            return self.why_absent(CONTACTS)
+        state = f"{self.path} has no {kind.plural} yet."
+        if stale:
+            state = (
+                f"The {kind.plural} of {self.path} are stale: the trace has changed since they "
+                "were made."
+            )
+        return f"{state} Run: {self.command(kind.command)} {flags or kind.suggested_flags(stale)}"
 
     def command(self, name: str) -> str:
         return f"spraytrace {name} {shlex.quote(str(self.path))}"
@@ -125,7 +109,7 @@ class Study:
     def require_whole(self, name: str) -> Stage:
         stage = self.manifest.stages[name]
         if damage := self.damage(stage):
-            again = "ingest" if name == TRACE else stage.recipe.kind
+            again = kind_of(stage).command
             raise SpraytraceError(f"{damage}. Run `spraytrace {again}` as before to make it anew.")
         return stage
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from spraytrace.errors import SpraytraceError
+from spraytrace.basics.errors import SpraytraceError
 
 FILE_NAME = "manifest.json"
 FORMAT = "spraytrace study"
@@ -22,7 +22,7 @@ class Recipe(_Record):
     """All that decides a stage's rows."""
 
     kind: str
-    """``trace``, ``contacts``, ``replay``, ``experiment`` or ``report``."""
+    """The name of one of ``study.kinds``."""
     revision: int
     """Rises when a change to the stage's code changes its rows, so that it runs again."""
     parameters: dict[str, Any]

@@ -60,7 +60,10 @@ def _rounded(shares: Sequence[Fraction], rounding: Callable[[Fraction], int]) ->
 
 
 def _terms(failing: Sequence[int]) -> tuple[Term, ...]:
-    """Recovery is at the k-th node if the first k − 1 fail and the first k do not."""
+    """Turns the counts of failing subsets into the terms of a delay.
+
+    Recovery is at the k-th node if the first k − 1 fail and the first k do not.
+    """
     nodes = len(failing) - 1
     fail = [Fraction(count, math.comb(nodes, size)) for size, count in enumerate(failing)]
     terms = (Term(fail[k - 1] - fail[k], nodes, k) for k in range(1, nodes + 1))

@@ -58,7 +58,7 @@ def _symmetric_mean(nodes: int, budget: Fraction) -> Fraction:
 
 
 def _steps(nodes: int) -> list[Fraction]:
-    """Budget 1, and each budget at which the best symmetric delay falls."""
+    """Lists budget 1, and each budget at which the best symmetric delay falls."""
     budgets = sorted({Fraction(m, k) for m in range(1, nodes + 1) for k in range(1, m + 1)})
     means = [_symmetric_mean(nodes, budget) for budget in budgets]
     return [budget for i, budget in enumerate(budgets) if i == 0 or means[i] < means[i - 1]]

@@ -15,14 +15,14 @@ def affordable_threshold(nodes: int) -> int:
 
 
 def count_failing(weights: Sequence[int], threshold: int) -> list[int] | None:
-    """For r = 0 to n, the r-subsets that sum to less than the threshold; None if too costly."""
+    """Counts the r-subsets that sum to less than the threshold; None if too costly."""
     if threshold <= affordable_threshold(len(weights)):
         return count_by_table(weights, threshold)
     return count_by_sums(weights, threshold)
 
 
 def count_by_table(weights: Sequence[int], threshold: int) -> list[int]:
-    """Dynamic programming over (size, sum), in time n³ × threshold.
+    """Counts them by dynamic programming over (size, sum), in time n³ × threshold.
 
     The counts need n bits each. A row of the table is therefore one long integer with a field for
     each sum, and adding a node to all subsets of one size is a single shift and add.

@@ -10,9 +10,10 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import special
 
+from spraytrace.basics.arrays import Floats
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
     Number,
@@ -126,7 +127,7 @@ class Delay:
     def _largest(self) -> int:
         return max((term.holders for term in self._terms), default=0)
 
-    def _by_access(self, p: NDArray[np.float64]) -> NDArray[np.float64]:
+    def _by_access(self, p: Floats) -> Floats:
         total = np.zeros(p.shape)
         for weight, holders, needed in self._terms:
             tail = special.betainc(needed, holders - needed + 1, p) if needed else 1

@@ -5,6 +5,9 @@ import operator
 from collections.abc import Iterable
 from fractions import Fraction
 
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.units import parse_fraction
+
 Number = Fraction | int | float | str
 
 MAX_NODES = 10_000_000
@@ -15,14 +18,10 @@ class ImpossibleQuestionError(ValueError):
 
 
 def exact(value: Number, what: str) -> Fraction:
-    """⌈21/1.4⌉ is 15, but 16 in floating point. So 1.4 is read as 7/5, and ``1 / 3`` as 1/3."""
-    if isinstance(value, float) and math.isfinite(value):
-        simple = Fraction(value).limit_denominator(10**6)
-        if float(simple) == value:
-            return simple
+    """Reads a number as the fraction that it stands for: 1.4 as 7/5, and ``1 / 3`` as 1/3."""
     try:
-        return value if isinstance(value, Fraction) else Fraction(str(value).strip())
-    except (ValueError, ZeroDivisionError):
+        return parse_fraction(value)
+    except SpraytraceError:
         raise ImpossibleQuestionError(
             f"{what} must be a number such as 2, 1.4 or 7/3, not {value!r}."
         ) from None

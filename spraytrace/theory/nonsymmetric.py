@@ -64,7 +64,7 @@ def optimal_allocation(
     p = None if access_probability is None else checked_probability(access_probability)
 
     def score(shares: tuple[Fraction, ...]) -> Fraction:
-        """Higher is better."""
+        """Rates an allocation. Higher is better."""
         delay = evaluate(shares).delay
         value = delay.exact_mean if p is None else delay.exact_recovery_probability(p)
         return (value or Fraction(0)) * (-1 if p is None else 1)
@@ -114,7 +114,7 @@ def _ceiling(nodes: int, budget: Fraction, p: Fraction | None) -> Fraction:
 
 
 def _two_levels(nodes: int, budget: Fraction) -> Iterator[tuple[Fraction, ...]]:
-    """Whole packets of 1/k, spread as evenly as they go: the shape of the known small optima."""
+    """Lists even spreads of whole packets of 1/k: the shape of the known optima."""
     for k in range(1, min(nodes, 60) + 1):
         each, extra = divmod(math.floor(k * budget), nodes)
         if each and extra:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
+
+from spraytrace.basics.arrays import Floats, Indices
 
 SLACK = 1e-9
 
@@ -27,14 +28,14 @@ def weaker(subset: int, nodes: int) -> Iterator[int]:
             yield subset ^ 3 << node
 
 
-def symmetric_sums(nodes: int, budget: Fraction) -> NDArray[np.float64]:
+def symmetric_sums(nodes: int, budget: Fraction) -> Floats:
     """Each subset's sum (row) under the symmetric allocation over m = 1 to n nodes (column)."""
     bits = np.arange(1 << nodes)[:, None] >> np.arange(nodes) & 1
-    sums: NDArray[np.float64] = float(budget) * bits.cumsum(axis=1) / np.arange(1, nodes + 1)
+    sums: Floats = float(budget) * bits.cumsum(axis=1) / np.arange(1, nodes + 1)
     return sums
 
 
-def conflicts(sums: NDArray[np.float64], open_subsets: NDArray[np.intp]) -> list[list[int]]:
+def conflicts(sums: Floats, open_subsets: Indices) -> list[list[int]]:
     """Pairs of subsets that cannot both recover, leaving out those that a stronger pair implies.
 
     They cannot if some weighted mean of their sums is below 1 under every symmetric allocation.

@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
+from spraytrace.basics.arrays import Floats, Integers
 from spraytrace.theory.delay import EXACT_UP_TO, symmetric_delay
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
@@ -25,7 +25,7 @@ _TINY = 1e-280
 
 @dataclass(frozen=True)
 class Transition:
-    """As the deadline passes this one, the best m changes."""
+    """A deadline at which the best m changes."""
 
     deadline: float
     access_probability: float
@@ -34,7 +34,10 @@ class Transition:
 
 
 def candidate_ms(nodes: int, budget: Number) -> list[int]:
-    """Expression 3: ⌊T⌋, ⌊2T⌋, … and n. Any other m needs as many nodes, out of fewer."""
+    """Lists the values of m that can be best.
+
+    Expression 3: ⌊T⌋, ⌊2T⌋, … and n. Any other m needs as many nodes, out of fewer.
+    """
     total = checked_budget(budget, nodes)
     above, below = total.as_integer_ratio()
     ms = [k * above // below for k in range(1, math.floor(nodes / total) + 1)]
@@ -42,7 +45,7 @@ def candidate_ms(nodes: int, budget: Number) -> list[int]:
 
 
 def mean_lower_bound(nodes: int, budget: Number, rate: float = 1.0) -> float:
-    """Lemma 1: no allocation has a lower expected delay."""
+    """A bound below which no allocation's expected delay lies (Lemma 1)."""
     total = checked_budget(budget, nodes)
     # H(n) is the sum of 1/(n − r), so the lemma's difference is a sum of positive terms.
     sizes = np.arange(math.ceil(nodes / total), dtype=float)
@@ -50,7 +53,7 @@ def mean_lower_bound(nodes: int, budget: Number, rate: float = 1.0) -> float:
 
 
 def best_m_for_mean(nodes: int, budget: Number) -> int:
-    """Theorem 1: the m with the least expected delay, at any rate."""
+    """Finds the m with the least expected delay, at any rate (Theorem 1)."""
     total = checked_budget(budget, nodes)
     ell, most = math.floor(1 / (math.floor(total) + 1 - total)), math.floor(nodes / total)
     if ell <= most:
@@ -78,7 +81,7 @@ def best_m_for_probability(nodes: int, budget: Number, access_probability: Numbe
 
 
 def regime(budget: Number, access_probability: Number) -> Literal["minimal", "maximal"] | None:
-    """Where the paper proves that minimal or maximal spreading is best; None in between."""
+    """Says whether minimal or maximal spreading is proven best; None in between."""
     total, p = checked_budget(budget), checked_probability(access_probability)
     if p <= Fraction(1, math.ceil(total)):
         return "minimal"
@@ -86,7 +89,7 @@ def regime(budget: Number, access_probability: Number) -> Literal["minimal", "ma
 
 
 def phase_transitions(nodes: int, budget: Number, rate: float = 1.0) -> list[Transition]:
-    """Each deadline at which the best m changes, in order.
+    """Finds each deadline at which the best m changes, in order.
 
     Changes are found on a grid of 2,000 access probabilities and then located by bisection.
     """
@@ -127,27 +130,25 @@ def _distinct(transitions: list[Transition]) -> list[Transition]:
     return joined
 
 
-def _candidates(nodes: int, budget: Fraction) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def _candidates(nodes: int, budget: Fraction) -> tuple[Integers, Integers]:
     """The k-th candidate needs k nodes."""
     ms = np.array(candidate_ms(nodes, budget))
     return ms, np.arange(1, len(ms) + 1)
 
 
-def _log_odds(ms: NDArray[np.int64], needed: NDArray[np.int64], p: float) -> NDArray[np.float64]:
+def _log_odds(ms: Integers, needed: Integers, p: float) -> Floats:
     """The log odds of recovery, which still tell candidates apart within 1e-300 of certainty."""
     p = min(max(p, 1e-300), 1 - 2**-53)
     return _log_tail(ms, needed, p, 1 - p) - _log_tail(ms, ms - needed + 1, 1 - p, p)
 
 
-def _log_tail(
-    m: NDArray[np.int64], k: NDArray[np.int64], p: float, q: float
-) -> NDArray[np.float64]:
+def _log_tail(m: Integers, k: Integers, p: float, q: float) -> Floats:
     """log P[B(m, p) ≥ k]. A tail too small for a float is summed as a geometric series."""
     tail = special.betainc(k, m - k + 1, p)
     ways = -np.log(m + 1) - special.betaln(k + 1, m - k + 1)
     first_term = ways + k * math.log(p) + (m - k) * math.log(q)
     ratio = np.minimum((m - k) / (k + 1) * p, q * (1 - 1e-9)) / q
-    logarithm: NDArray[np.float64] = np.where(
+    logarithm: Floats = np.where(
         tail > _TINY, np.log(np.maximum(tail, _TINY)), first_term - np.log1p(-ratio)
     )
     return logarithm

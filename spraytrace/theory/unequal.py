@@ -12,8 +12,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from spraytrace.basics.arrays import Floats, Indices
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
     Number,
@@ -21,8 +22,6 @@ from spraytrace.theory.inputs import (
     checked_rate,
     checked_shares,
 )
-
-Floats = NDArray[np.float64]
 
 _MOST_SUMS = 1 << 21  # Over all nodes. Any 20 shares stay within it.
 _MOST_CELLS = 1 << 22
@@ -37,8 +36,8 @@ class _Step(NamedTuple):
     """So many of the lowest sums can no longer reach 1 if the node is missed."""
     short: int
     """So many stay below 1 if it is met."""
-    if_missed: NDArray[np.intp]
-    if_met: NDArray[np.intp]
+    if_missed: Indices
+    if_met: Indices
     size: int
 
 

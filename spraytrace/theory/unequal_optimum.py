@@ -13,6 +13,7 @@ from functools import cache
 
 import numpy as np
 
+from spraytrace.basics.arrays import Floats
 from spraytrace.theory.delay import EXACT_UP_TO
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
@@ -22,7 +23,7 @@ from spraytrace.theory.inputs import (
     checked_rate,
 )
 from spraytrace.theory.milp import maximise
-from spraytrace.theory.unequal import Floats, UnequalDelay, quadrature
+from spraytrace.theory.unequal import UnequalDelay, quadrature
 
 PROVEN_UP_TO = 10
 """The programme has 2ⁿ binaries, and unequal rates leave few of them alike."""
@@ -155,7 +156,7 @@ def _descend(
 
 
 def _moves(packets: Sequence[int], k: int) -> Iterator[Packets]:
-    """One packet goes from a node with some count to a node with some count."""
+    """Lists the ways to move one packet from one node to another."""
     counts = sorted(set(packets))
     for taken_from in (count for count in counts if count):
         for given_to in (count for count in counts if count < k and count != taken_from - 1):

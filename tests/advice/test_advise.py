@@ -9,9 +9,10 @@ import pytest
 
 import spraytrace
 from spraytrace import theory
-from spraytrace.advice import wording
+from spraytrace.advice import sentences
 from spraytrace.advice.halves import Half, draw_trials
 from spraytrace.advice.search import budgets
+from spraytrace.protocol.allocations import Allocation
 from spraytrace.protocol.settings import LinkSettings
 from tests.helpers import cli, snapshot, write_events
 
@@ -32,7 +33,7 @@ def ingested(folder, contacts):
 
 
 def text_of(advice):
-    return " ".join(" ".join(finding) for finding in wording.answer(advice))
+    return " ".join(" ".join(finding) for finding in sentences.answer(advice))
 
 
 def test_on_poisson_contacts_it_agrees_with_the_theory(study):
@@ -117,7 +118,7 @@ def test_a_half_gives_the_delays_that_replay_does(tmp_path, link):
     table = spraytrace.query(study, "SELECT a::INT a_id, b::INT b_id, t_start, t_end FROM contacts")
     draws = draw_trials(NODES, 800, (1, 5000), np.random.default_rng(0))
     half = Half(table, NODES, 2 * HALF_S, draws, LinkSettings.parse(link))
-    delays = half.sample(half.run(Fraction(3), 3)).delays
+    delays = half.sample(half.run(Allocation(Fraction(3), 3))).delays
     for at in [(0, 0), (123, 1), (399, 1)]:
         pair = {"source": str(draws.sources[at]), "collector": str(draws.collectors[at])}
         times = {"created": draws.created_s[at], "start": draws.starts_s[at]}
@@ -172,7 +173,7 @@ def test_a_mistake_leaves_the_study_as_it_was(study, given, message):
 
 
 def test_a_near_miss_never_reads_as_the_target():
-    assert [*map(wording.percent, (0.98999, 0.99, 0.99999, 1))] == [
+    assert [*map(sentences.percent, (0.98999, 0.99, 0.99999, 1))] == [
         "98.9%",
         "99%",
         "99.999%",

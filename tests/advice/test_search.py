@@ -7,7 +7,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from spraytrace import theory
-from spraytrace.advice.search import Allocation, budgets, smallest, smallest_replication
+from spraytrace.advice.search import budgets, smallest, smallest_replication
+from spraytrace.protocol.allocations import Allocation
 
 
 def poisson_test(nodes, access, target):

@@ -12,10 +12,11 @@ from polars.testing import assert_frame_equal
 
 import spraytrace
 from spraytrace.analysis.activity import count_in_bins, intercontact_survival, open_in_bins
-from spraytrace.analysis.bootstrap import resample, weighted_statistics
+from spraytrace.analysis.bootstrap import resample
 from spraytrace.analysis.comparison import cut, rank
 from spraytrace.analysis.delays import Outcome, Sweep
 from spraytrace.analysis.estimates import Sample
+from spraytrace.analysis.kaplan_meier import weighted_statistics
 from tests.helpers import events_study
 
 

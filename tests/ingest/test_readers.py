@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from spraytrace import SpraytraceError, SpraytraceWarning, ingest_trace
-from spraytrace.ingest.formats import READERS
+from spraytrace.ingest.formats.registry import READERS
 from tests.ingest.samples import SAMPLES, TABLE_FIXES, gpx, write
 
 EXPECTED = {

@@ -8,7 +8,9 @@ import polars as pl
 import pytest
 
 from spraytrace import SpraytraceError, SpraytraceWarning, ingest_trace, simulate
-from spraytrace.ingest import raw, segments, tracks
+from spraytrace.ingest.positions import segments
+from spraytrace.ingest.positions import storing as tracks
+from spraytrace.ingest.raw import trace as raw
 from spraytrace.study.folder import Study
 from tests.helpers import EPOCH, cli, snapshot, write_cabs
 from tests.ingest.samples import SAMPLES, TABLE, write

@@ -9,7 +9,8 @@ import polars as pl
 import pyarrow.parquet as pq
 import pytest
 
-from spraytrace import SpraytraceError, SpraytraceWarning, text
+from spraytrace import SpraytraceError, SpraytraceWarning
+from spraytrace.basics import text
 from tests.ingest.samples import TABLE, TABLE_FIXES
 
 HEADER, *ROWS = TABLE.splitlines()

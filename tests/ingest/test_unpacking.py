@@ -12,8 +12,9 @@ import polars as pl
 import pytest
 
 from spraytrace import SpraytraceError, SpraytraceWarning, ingest_trace
-from spraytrace.ingest import selection, unpacking
-from spraytrace.text import MAX_LINE_CHARS
+from spraytrace.basics.text import MAX_LINE_CHARS
+from spraytrace.ingest import selection
+from spraytrace.ingest.files import unpacking
 from tests.ingest.samples import SAMPLES, TABLE, TABLE_FIXES, gpx, write
 
 

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 from hypothesis import strategies as st
 
-from spraytrace.protocol.ties import mix, turn
+from spraytrace.protocol.ties import mix_key, tie_rank
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,7 @@ class World:
 
 def ideal(case):
     """The recovery time, the transmissions and the packets sent."""
-    world, key, recovered_at = World(case), mix(case.seed, case.source), math.inf
+    world, key, recovered_at = World(case), mix_key(case.seed, case.source), math.inf
     for t in range(case.created, 60):
         links = case.links(t)
         while True:
@@ -109,7 +109,7 @@ def ideal(case):
                 recovered_at = min(recovered_at, t if world.recovered else math.inf)
             if not (useful := [link for link in links if world.gift(*link)]):
                 break
-            world.give(*min(useful, key=lambda link: turn(key, *link)))
+            world.give(*min(useful, key=lambda link: tie_rank(key, *link)))
     return recovered_at, world.gifts, world.sent
 
 
@@ -123,7 +123,7 @@ def slotted(case, schedules=None):
     """As ``ideal``. Given each slot's schedule, it follows them, and checks that each is legal,
     useful and maximal.
     """
-    world, key, recovered_at = World(case), mix(case.seed, case.source), math.inf
+    world, key, recovered_at = World(case), mix_key(case.seed, case.source), math.inf
     for t in range(case.created, 60):
         if t == case.start:
             world.seen = set(world.held[case.collector])
@@ -134,7 +134,7 @@ def slotted(case, schedules=None):
         useful |= {link for link in reads if set(world.held[link[0]]) - world.seen}
         if schedules is None:
             schedule = []
-            for link in sorted(useful, key=lambda link: turn(mix(key, t), *link)):
+            for link in sorted(useful, key=lambda link: tie_rank(mix_key(key, t), *link)):
                 schedule += [link] if legal([*schedule, link], links) else []
         else:
             schedule = schedules.get(t, [])

@@ -12,11 +12,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from spraytrace.networks.links import build_network
 from spraytrace.protocol import ideal, limited, slotted
-from spraytrace.protocol.network import build_network
-from spraytrace.protocol.rule import make_rule
-from spraytrace.protocol.ties import mix, turn
-from spraytrace.protocol.trials import make_trials
+from spraytrace.protocol.records import make_trials
+from spraytrace.protocol.rules import make_rule
+from spraytrace.protocol.ties import mix_key, tie_rank
 from tests.protocol import plain
 from tests.protocol.plain import cases
 
@@ -27,7 +27,7 @@ LINKS = {"ideal": ideal.run, "slotted": slotted.run, "limited": partial(limited.
 
 def run(link, case, trials=None):
     if trials is None:
-        trials = make_trials(case.source, case.collector, case.created, case.start)
+        trials = make_trials([case.source], case.collector, case.created, case.start)
     network = build_network(pl.DataFrame(case.contacts, SCHEMA, orient="row"), case.nodes)
     spray = link(
         network, make_rule(case.budget, case.w, case.tail, case.protocol), case.seed, trials
@@ -79,7 +79,7 @@ def test_packets_are_conserved_and_counted_once(link, case):
 def test_a_trial_does_not_depend_on_the_others(link, case):
     pairs = list(permutations(range(min(case.nodes, 4)), 2))
     starts = [[case.start], [case.start + 4]]
-    together = make_trials(*zip(*pairs, strict=True), case.created, starts)
+    together = make_trials(*zip(*pairs, strict=True), case.created, starts).ravel()
     alone = [run(LINKS[link], case, together[i : i + 1].copy())[0][0] for i in range(len(together))]
     assert run(LINKS[link], case, together)[0] == alone
 
@@ -129,6 +129,7 @@ def test_a_fast_limited_link_is_the_ideal_one(case, rng):
 
 def test_ties_are_fair():
     winners = [
-        min(range(1, 5), key=lambda node: turn(mix(seed, 0), 0, node)) for seed in range(4000)
+        min(range(1, 5), key=lambda node: tie_rank(mix_key(seed, 0), 0, node))
+        for seed in range(4000)
     ]
     assert np.bincount(winners)[1:] == pytest.approx([1000] * 4, abs=100)

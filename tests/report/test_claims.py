@@ -13,7 +13,7 @@ from spraytrace.analysis.delays import Outcome, Replay, Sweep
 from spraytrace.analysis.estimates import Interval, Sample
 from spraytrace.report.claims import measures, simulations
 from spraytrace.report.claims.judging import Verdict, in_range, most_of
-from spraytrace.report.material import Material
+from spraytrace.report.data import ReportData
 
 YES, NO, UNSURE = Verdict.REPRODUCED, Verdict.NOT_REPRODUCED, Verdict.INCONCLUSIVE
 TRIALS = 3000
@@ -54,7 +54,7 @@ def sweep(name, start_s, replicated, coded):
 
 def verdicts(sweeps):
     found = {}
-    for claim in simulations.waypoint_claims(Material(None, None, sweeps)):
+    for claim in simulations.waypoint_claims(ReportData(None, None, sweeps)):
         found.setdefault(claim.rule, set()).add(claim.verdict)
     return found
 

@@ -11,10 +11,10 @@ import pytest
 import spraytrace
 from spraytrace import SpraytraceError, describe, query
 from spraytrace.contacts import stage as contacts_stage
-from spraytrace.protocol import stage as replay_stage
 from spraytrace.study.editor import edit_study
 from spraytrace.study.folder import Study
-from spraytrace.study.schemas import SCHEMAS
+from spraytrace.study.kinds.registry import table_schema
+from spraytrace.trials import stage as replay_stage
 from tests.helpers import events_study, planar_study, rows_of, snapshot, write_cabs
 
 CONTRACT = {
@@ -40,7 +40,9 @@ def test_tables_have_their_declared_schemas_and_views_their_columns(fleet):
     study = Study.open(replay(fleet))
     for name, stage in study.manifest.stages.items():
         for table in stage.files:
-            assert all(pq.read_schema(path) == SCHEMAS[table] for path in study.files(name, table))
+            assert all(
+                pq.read_schema(path) == table_schema(table) for path in study.files(name, table)
+            )
     for view, columns in CONTRACT.items():
         assert set(columns.split()) <= set(query(fleet, f"FROM {view} LIMIT 1").columns)
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from spraytrace.errors import SpraytraceError
-from spraytrace.ingest.readers.base import Head, line_blocks
-from spraytrace.ingest.tables.names import roles_in
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.ingest.parsing.reader import Head, line_blocks
+from spraytrace.ingest.tables.column_names import roles_in
 from spraytrace.ingest.tables.rows import Cells
 
 _SPACES = " "
@@ -98,7 +98,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _first_line_as_header(head: Head) -> Header:
-    """For a table that was forced. With --columns all in numbers, it may have no header."""
+    """Finds the header of a forced table. With numbered --columns, it may have none."""
     lines = [(n, line) for n, line in enumerate(head.text.split("\n"), 1) if _is_row(line)]
     if not lines:
         raise SpraytraceError(f"{head.file.name} has no header, so it is not a table.")

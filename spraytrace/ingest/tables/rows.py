@@ -5,13 +5,9 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from spraytrace.errors import line_error
-from spraytrace.ingest.context import Context
-from spraytrace.ingest.readers.base import Reading, fault_if_null, sift
-from spraytrace.ingest.readers.swaps import name_axes, note_swap
-from spraytrace.ingest.tables.columns import assign_roles
-from spraytrace.ingest.tables.names import says_utc, unit_of
-from spraytrace.ingest.values.cells import (
+from spraytrace.basics.errors import line_error
+from spraytrace.ingest.parsing.axis_order import name_axes, note_swap
+from spraytrace.ingest.parsing.cells import (
     is_absent,
     to_names,
     to_numbers,
@@ -19,7 +15,11 @@ from spraytrace.ingest.values.cells import (
     to_text,
     to_truths,
 )
-from spraytrace.ingest.values.times import PER_SECOND, Clock
+from spraytrace.ingest.parsing.context import Context
+from spraytrace.ingest.parsing.reader import Reading, fault_if_null, sift
+from spraytrace.ingest.parsing.times import PER_SECOND, Clock
+from spraytrace.ingest.tables.column_names import says_utc, unit_of
+from spraytrace.ingest.tables.column_roles import assign_roles
 from spraytrace.study.trace import GEOGRAPHIC, PLANAR
 
 TYPED_ROWS = 1 << 18
@@ -72,7 +72,7 @@ class _Table:
         in_utc = says_utc(self._names.get("time") or self._names.get("start", ""))
         self._clock = Clock(context, file, zone="UTC" if in_utc else None)
         chosen = ", ".join(f"{role}={name}" for role, name in self._names.items())
-        context.ledger.assumptions.add(f"The columns are {chosen}.")
+        context.log.assumptions.add(f"The columns are {chosen}.")
 
     def read(self, cells: Cells) -> Reading:
         if not self._roles.keys() & {"node", "a"}:
@@ -99,7 +99,7 @@ class _Table:
         )
 
     def _refuse_thousands(self, column: pl.Series, cells: Cells) -> None:
-        """1,234 is a decimal between semicolons, or beside a 1,5. Elsewhere nobody can tell."""
+        """Refuses 1,234, unless semicolons or a 1,5 beside it show it to be a decimal."""
         if column.dtype != pl.String:
             return
         mark, name = (".", "point") if cells.separator == ";" else (",", "comma")

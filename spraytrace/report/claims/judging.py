@@ -42,7 +42,7 @@ def below(interval: Interval, bound: float) -> Verdict:
 
 
 def in_range(interval: Interval, low: float, high: float) -> Verdict:
-    """For a claimed range of gains, which is narrower than the intervals that trials can give."""
+    """Judges a claimed range of gains, which is narrower than trials' intervals can be."""
     return judge(
         shown=low <= interval.value <= high and interval.low > 0,
         refuted=interval.high < low or interval.low > high,
@@ -50,7 +50,7 @@ def in_range(interval: Interval, low: float, high: float) -> Verdict:
 
 
 def most_of(verdicts: list[Verdict]) -> tuple[str, Verdict]:
-    """For a claim about "most of the plots". The undecided ones could fall either way."""
+    """Judges a claim about "most of the plots". The undecided ones could fall either way."""
     sure, unsure = verdicts.count(Verdict.REPRODUCED), verdicts.count(Verdict.INCONCLUSIVE)
     measured = f"Clear in {sure} of {len(verdicts)} plots"
     if unsure:

@@ -6,11 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from spraytrace.analysis.bootstrap import Floats
 from spraytrace.analysis.comparison import cut_of
 from spraytrace.analysis.delays import Sweep
 from spraytrace.analysis.estimates import Interval
-from spraytrace.units import DAY_S, HOUR_S
+from spraytrace.basics.arrays import Floats
+from spraytrace.basics.units import DAY_S, HOUR_S
 
 NIGHT_H = (2, 6)
 FLANK_H = 8
@@ -24,7 +24,7 @@ def interval_of(series: Series) -> Interval:
 
 
 def statistic(sweep: Sweep, end: int, name: str) -> Series:
-    """At the first w (``end`` 0) or the last (-1). NaN where a quantile is not reached."""
+    """A statistic at the first w (``end`` 0) or the last (-1); NaN where not reached."""
     estimate = sweep.outcomes[end].estimates[name]
     series = np.append(
         estimate.value, estimate.draws if estimate.bounded else estimate.draws * np.nan

@@ -7,7 +7,7 @@ import numpy as np
 
 from spraytrace.analysis.comparison import rank, widest_cut
 from spraytrace.analysis.delays import Sweep
-from spraytrace.report import words
+from spraytrace.report import labels
 from spraytrace.report.claims import measures
 from spraytrace.report.claims.judging import (
     Claim,
@@ -20,7 +20,7 @@ from spraytrace.report.claims.judging import (
     most_of,
 )
 from spraytrace.report.claims.measures import average, interval_of, mean_cut, statistic
-from spraytrace.report.material import Material
+from spraytrace.report.data import ReportData
 
 _BUDGET, _W = 10, 10
 _SHAPE = 0.2
@@ -63,11 +63,11 @@ _NIGHT = (
 ).format(*measures.NIGHT_H, measures.FLANK_H)
 
 
-def cab_claims(material: Material) -> Iterator[Claim]:
-    """For each replay, at its shortest range: the paper's baseline scenario."""
+def cab_claims(data: ReportData) -> Iterator[Claim]:
+    """Judges the cab claims for each replay, at its shortest range as in the paper."""
     baselines = [
         [sweep for sweep in _comparable(sweeps) if sweep.range_m == sweeps[0].range_m]
-        for sweeps in material.by_replay.values()
+        for sweeps in data.by_replay.values()
     ]
     baselines = [sweeps for sweeps in baselines if sweeps]
     for sweeps in baselines:
@@ -75,21 +75,22 @@ def cab_claims(material: Material) -> Iterator[Claim]:
     for judged in (_transition, _best_mean, _spread):
         for sweeps in baselines:
             yield from judged(sweeps, _where(sweeps[0]))
-    if material.trace and material.trace.origin:
+    if data.trace and data.trace.origin:
         for sweeps in baselines:
-            ratio = interval_of(measures.night_ratio(sweeps, material.trace.origin, material.zone))
+            ratio = interval_of(measures.night_ratio(sweeps, data.trace.origin, data.zone))
             yield Claim(
                 "The wait jumps at night, when cabs move less.",
                 _where(sweeps[0]),
-                f"Recoveries at night run at {words.percent_interval(ratio)} of the rate around it",
+                f"Recoveries at night run at {labels.percent_interval(ratio)} of the rate "
+                "around it",
                 below(ratio, 1),
                 _NIGHT,
             )
 
 
-def waypoint_claims(material: Material) -> Iterator[Claim]:
+def waypoint_claims(data: ReportData) -> Iterator[Claim]:
     """Scenarios are known by the names of their replays."""
-    scenarios = {name: _comparable(sweeps) for name, sweeps in material.by_replay.items()}
+    scenarios = {name: _comparable(sweeps) for name, sweeps in data.by_replay.items()}
     baseline, fast, connected = (
         scenarios.get(name, []) for name in ("baseline", "high-mobility", "high-connectivity")
     )
@@ -109,7 +110,7 @@ def _comparable(sweeps: list[Sweep]) -> list[Sweep]:
 
 
 def _where(sweep: Sweep) -> str:
-    return f"{words.replay_title(sweep.replay)}, {words.range_words(sweep.range_m)}"
+    return f"{labels.replay_title(sweep.replay)}, {labels.range_label(sweep.range_m)}"
 
 
 def _early_and_late(sweeps: list[Sweep]) -> list[list[Sweep]]:
@@ -123,12 +124,12 @@ def _tail_cuts(sweeps: list[Sweep], low: float, high: float) -> Iterator[Claim]:
     for sweep in sweeps:
         if sweep.budget == _BUDGET and sweep.outcomes[-1].w == _W:
             found = widest_cut(sweep, "d99")
-            spread = words.cohort_words(sweep, sweep.outcomes[0], sweep.outcomes[-1], "d99")
+            spread = labels.cohort_spread(sweep, sweep.outcomes[0], sweep.outcomes[-1], "d99")
             yield Claim(
                 f"At T = {_BUDGET}, w = {_W} cuts d(0.99) by {low:.0%} to {high:.0%} "
                 "against w = 1.",
-                f"{_where(sweep)}, {words.start_words(sweep)}",
-                f"A cut of {words.percent_interval(found)}. {spread}".strip(),
+                f"{_where(sweep)}, {labels.start_label(sweep)}",
+                f"A cut of {labels.percent_interval(found)}. {spread}".strip(),
                 in_range(found, low, high),
                 _RANGE,
             )
@@ -158,8 +159,8 @@ def _spread(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
         early, late = (average(map(measures.spread, group)) for group in starts)
         difference = interval_of(late - early)
         measured = (
-            f"{words.percent(early[0])} early and {words.percent(late[0])} late: "
-            f"a difference of {words.percent_interval(difference)}"
+            f"{labels.percent(early[0])} early and {labels.percent(late[0])} late: "
+            f"a difference of {labels.percent_interval(difference)}"
         )
         text = "When recovery starts early, the values of w differ less at low Ps."
         yield Claim(text, where, measured, above(difference, 0), _SPREAD)
@@ -187,7 +188,7 @@ def _rescaling(slow: list[Sweep], fast: list[Sweep]) -> Iterator[Claim]:
         "High mobility only rescales time.",
         "High-mobility against baseline",
         f"{speed_up.value:.2f} ({speed_up.low:.2f} to {speed_up.high:.2f}) times as fast; the "
-        f"largest departure from that is {words.percent_interval(worst)}",
+        f"largest departure from that is {labels.percent_interval(worst)}",
         all_of(v for d in departures for v in (above(d, -_SHAPE), below(d, _SHAPE))),
         _RESCALING,
     )
@@ -199,8 +200,8 @@ def _exception(sweeps: list[Sweep]) -> Iterator[Claim]:
         yield Claim(
             "At high connectivity, the transition shows with a late start but not with start 0.",
             _where(sweeps[0]),
-            f"Cuts of {words.percent_interval(interval_of(early))} early and "
-            f"{words.percent_interval(interval_of(late))} late",
+            f"Cuts of {labels.percent_interval(interval_of(early))} early and "
+            f"{labels.percent_interval(interval_of(late))} late",
             all_of([above(interval_of(late), 0), above(interval_of(late / 2 - early), 0)]),
             _EXCEPTION,
         )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from spraytrace.report.material import Material
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Section
 from spraytrace.report.sections import (
     activity,
@@ -20,7 +20,7 @@ from spraytrace.report.sections import (
     verdicts,
 )
 
-SECTIONS: tuple[Callable[[Material], Section | None], ...] = (
+SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     answer.section,
     model.answer,
     advice.section,

@@ -8,21 +8,22 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from spraytrace.analysis.activity import count_in_bins, open_in_bins
-from spraytrace.report import style, words
-from spraytrace.report.material import Material
+from spraytrace.basics.units import DAY_S, HOUR_S, unit_for
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
-from spraytrace.study.folder import TRACE, contacts_stage
-from spraytrace.units import DAY_S, HOUR_S, unit_for
+from spraytrace.study.kinds.contacts import contacts_stage
+from spraytrace.study.kinds.trace import TRACE
 
 _MOST_HOURS, _BINS_OTHERWISE = 20_000, 100
 _LABELS = {"active_nodes": "Active nodes", "contacts_per_hour": "Contacts per hour"}
 
 
-def section(material: Material) -> Section | None:
-    if not (trace := material.trace) or not (ranges := material.study.ranges()):
+def section(data: ReportData) -> Section | None:
+    if not (trace := data.trace) or not (ranges := data.study.ranges()):
         return None
     hourly = DAY_S <= trace.end_s <= _MOST_HOURS * HOUR_S
-    local = trace.origin.astimezone(material.zone) if trace.origin else None
+    local = trace.origin.astimezone(data.zone) if trace.origin else None
     if hourly:
         past_s = local.minute * 60 + local.second if local else 0
         edges = np.arange(-past_s, trace.end_s + HOUR_S, HOUR_S)
@@ -30,15 +31,15 @@ def section(material: Material) -> Section | None:
         edges = np.linspace(0, trace.end_s, _BINS_OTHERWISE + 1)
     # The first and the last hour lie partly outside the trace.
     inside_s = np.diff(np.clip(edges, 0, trace.end_s))
-    contacts = material.study.scan(contacts_stage(ranges[0]), "contacts")
+    contacts = data.study.scan(contacts_stage(ranges[0]), "contacts")
     columns = {"t_start": np.maximum(edges[:-1], 0), "seconds": inside_s}
     if trace.has_positions:
-        active = open_in_bins(material.study.scan(TRACE, "segments"), edges)
+        active = open_in_bins(data.study.scan(TRACE, "segments"), edges)
         columns["active_nodes"] = active * np.diff(edges) / inside_s
     columns["contacts_per_hour"] = count_in_bins(contacts, edges) * HOUR_S / inside_s
     numbers = pl.DataFrame(columns)
 
-    what = f"({words.range_words(ranges[0])})"
+    what = f"({labels.range_label(ranges[0])})"
     caption = (
         f"{'Active nodes and new' if trace.has_positions else 'New'} contacts {what} "
         "over the trace."
@@ -46,15 +47,13 @@ def section(material: Material) -> Section | None:
     figures = [Figure("activity", caption, partial(_draw_timeline, numbers), numbers, (7.2, 2.3))]
     if hourly:
         hours = [
-            (trace.origin + timedelta(seconds=t + 1)).astimezone(material.zone).hour
+            (trace.origin + timedelta(seconds=t + 1)).astimezone(data.zone).hour
             if trace.origin
             else int(t // HOUR_S) % 24
             for t in numbers["t_start"]
         ]
         clock = (
-            f"Hour of the day ({material.zone.key})"
-            if local
-            else "Hour of each day from the origin"
+            f"Hour of the day ({data.zone.key})" if local else "Hour of each day from the origin"
         )
         for column in (name for name in _LABELS if name in numbers.columns):
             figures.append(_by_hour(numbers.with_columns(hour=pl.Series(hours)), column, clock))

@@ -7,12 +7,13 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
 
-from spraytrace.advice import wording
-from spraytrace.advice.result import ADVICE, Advice, advice_from
+from spraytrace.advice import sentences
+from spraytrace.advice.result import Advice, advice_from
+from spraytrace.basics.units import DAY_S, HOUR_S, format_duration
 from spraytrace.report import style
-from spraytrace.report.material import Material
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Card, Cards, Figure, Gallery, Section, Table
-from spraytrace.units import DAY_S, HOUR_S, format_duration
+from spraytrace.study.kinds.advice import ADVICE
 
 _LINES = {"Plain replication, w = 1": pl.col("w") == 1, "Best w": pl.lit(True)}
 _SHORTEST = 1 / 40  # Of the wanted deadline. The figure shows none that is shorter.
@@ -23,13 +24,13 @@ _TICKS_S = (
 )
 
 
-def section(material: Material) -> Section | None:
-    if not (stage := material.study.stages(ADVICE).get(ADVICE)):
+def section(data: ReportData) -> Section | None:
+    if not (stage := data.study.stages(ADVICE).get(ADVICE)):
         return None
-    advice, tried = advice_from(stage), material.study.scan(ADVICE, ADVICE).collect()
-    wanted = wording.wanted(advice)
+    advice, tried = advice_from(stage), data.study.scan(ADVICE, ADVICE).collect()
+    wanted = sentences.wanted(advice)
     title = f"To recover {wanted} within {format_duration(advice.deadline_s)}"
-    card = Card(title, wording.setting(advice), wording.answer(advice))
+    card = Card(title, sentences.setting(advice), sentences.answer(advice))
     numbers = pl.concat(
         _frontier(tried.filter(which)).select(pl.lit(line).alias("line"), pl.all())
         for line, which in _LINES.items()
@@ -39,9 +40,9 @@ def section(material: Material) -> Section | None:
         "half. Budgets were tried more finely near the answer."
     )
     figure = Figure("budget-by-deadline", caption, partial(_draw, advice, numbers), numbers)
-    table = Table(wording.HEADER, wording.rows(advice), "allocations-tried", tried)
+    table = Table(sentences.HEADER, sentences.rows(advice), "allocations-tried", tried)
     return Section(
-        "What to deploy", [Cards([card]), table, wording.method(advice), Gallery([figure])]
+        "What to deploy", [Cards([card]), table, sentences.method(advice), Gallery([figure])]
     )
 
 

@@ -8,33 +8,33 @@ import numpy as np
 from spraytrace.analysis.comparison import Ranking, cut, rank
 from spraytrace.analysis.delays import Outcome, Sweep
 from spraytrace.analysis.estimates import Interval
-from spraytrace.report import words
-from spraytrace.report.material import Material, poisson_delay
+from spraytrace.basics.units import format_delay, format_duration, format_interval, format_rate
+from spraytrace.report import labels
+from spraytrace.report.data import ReportData, poisson_delay
 from spraytrace.report.parts import Block, Card, Cards, Gallery, Section
 from spraytrace.report.sections.curves import delay_figure
-from spraytrace.units import format_delay, format_duration, format_interval, format_rate
 
 _MOST_CARDS = 6
 _CLOSE = 0.1
 
 
-def section(material: Material) -> Section | None:
-    if not material.sweeps:
+def section(data: ReportData) -> Section | None:
+    if not data.sweeps:
         return None
-    compared = [sweep for sweep in material.headlines if len(sweep.outcomes) > 1]
-    shown = (compared or material.headlines)[:_MOST_CARDS]
+    compared = [sweep for sweep in data.headlines if len(sweep.outcomes) > 1]
+    shown = (compared or data.headlines)[:_MOST_CARDS]
     replay = shown[0].replay
     cards = [
-        Card(words.replay_title(sweep.replay), words.setting_words(sweep), [*_findings(sweep)])
+        Card(labels.replay_title(sweep.replay), labels.setting_label(sweep), [*_findings(sweep)])
         for sweep in shown
     ]
     blocks: list[Block] = [
         Cards(cards),
-        *_overall(material.sweeps),
+        *_overall(data.sweeps),
         "T is the total storage, in objects. The object is coded into packets, of which any w "
         "recover it, so w = 1 is plain replication. d(0.99) is the wait within which 99% of "
-        f"collectors recover. The first panel rests on {words.sample_words(replay)}. Brackets hold "
-        f"95% intervals, which cover {words.covered_words(replay)}. In the plots, each "
+        f"collectors recover. The first panel rests on {labels.sample_label(replay)}. Brackets "
+        f"hold 95% intervals, which cover {labels.coverage_label(replay)}. In the plots, each "
         "line is one w, and its square marks the mean.",
         Gallery([delay_figure(sweep) for sweep in shown]),
     ]
@@ -83,7 +83,7 @@ def _best(sweep: Sweep, statistic: str) -> tuple[str, str]:
     if math.isfinite(theirs.value):
         margin = (
             f"against {format_delay(theirs.value)} at w = {rival.w}: "
-            f"a cut of {words.percent_interval(gain)}"
+            f"a cut of {labels.percent_interval(gain)}"
         )
     claim = (
         f"w = {best.w} is best for {label}."
@@ -96,11 +96,11 @@ def _best(sweep: Sweep, statistic: str) -> tuple[str, str]:
         if ours.bounded
         else "There are too few trials to bound this.",
     ]
-    return claim, " ".join([*support, words.cohort_words(sweep, rival, best, statistic)]).strip()
+    return claim, " ".join([*support, labels.cohort_spread(sweep, rival, best, statistic)]).strip()
 
 
 def _certainty(ranking: Ranking, gain: Interval, rival: Outcome) -> str:
-    best = f"it is the best w in {words.percent(ranking.confidence)} of resamples"
+    best = f"it is the best w in {labels.percent(ranking.confidence)} of resamples"
     if gain.low <= 0:
         return f"The interval includes no gain at all, and {best}."
     if ranking.confidence < 0.95:
@@ -148,7 +148,7 @@ def _error(predicted_s: float, measured_s: float, horizon_s: float) -> str:
     if math.isinf(measured_s):
         return "too short" if predicted_s < horizon_s else "beyond the end of the trace"
     if abs(predicted_s - measured_s) <= _CLOSE * measured_s:
-        return f"within {words.percent(_CLOSE)}"
+        return f"within {labels.percent(_CLOSE)}"
     if not predicted_s or not measured_s:
         return "too long" if predicted_s else "too short"
     ratio = measured_s / predicted_s

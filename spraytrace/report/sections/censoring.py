@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from spraytrace.analysis.delays import table_of
-from spraytrace.report import style, words
-from spraytrace.report.material import Material
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
 
 
-def section(material: Material) -> Section | None:
-    if not material.sweeps:
+def section(data: ReportData) -> Section | None:
+    if not data.sweeps:
         return None
     rows = [
         sweep.columns
@@ -21,7 +21,7 @@ def section(material: Material) -> Section | None:
         | dict(
             zip(("share", "low", "high"), outcome.estimates["censored_share"].interval, strict=True)
         )
-        for sweep in material.sweeps
+        for sweep in data.sweeps
         for outcome in sweep.outcomes
     ]
     numbers = table_of(rows)
@@ -37,13 +37,13 @@ def section(material: Material) -> Section | None:
     caption = (
         "The censored share, a line for each setting. Above the dashes, d(0.99) is not reached."
     )
-    figure = Figure("censored", caption, partial(_draw, material, numbers), numbers, (3.5, 2.4))
+    figure = Figure("censored", caption, partial(_draw, data, numbers), numbers, (3.5, 2.4))
     return Section("Censored trials", [text, Gallery([figure])])
 
 
-def _draw(material: Material, numbers: pl.DataFrame, axes: Axes) -> None:
-    for index, (name, sweeps) in enumerate(material.by_replay.items()):
-        label: str | None = words.short_name(sweeps[0].replay)
+def _draw(data: ReportData, numbers: pl.DataFrame, axes: Axes) -> None:
+    for index, (name, sweeps) in enumerate(data.by_replay.items()):
+        label: str | None = labels.short_name(sweeps[0].replay)
         for rows in numbers.filter(replay=name).partition_by(*sweeps[0].columns):
             look = style.series_style(index)
             axes.plot(rows["w"], rows["share"], lw=0.7, ms=2.2, alpha=0.8, label=label, **look)

@@ -9,20 +9,20 @@ from matplotlib.ticker import PercentFormatter
 
 from spraytrace.analysis.comparison import cuts_by_cohort, widest_cut
 from spraytrace.analysis.delays import Sweep, table_of
-from spraytrace.report import style, words
-from spraytrace.report.material import Material, poisson_delay
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData, poisson_delay
 from spraytrace.report.parts import Figure, Gallery, Section
 
 
-def section(material: Material) -> Section | None:
+def section(data: ReportData) -> Section | None:
     groups: dict[tuple[str, int, int], list[Sweep]] = {}
-    for headline in material.headlines:
+    for headline in data.headlines:
         replay = headline.replay
         if replay.cohorts > 1 and not replay.parameters["worlds"] and len(headline.outcomes) > 1:
-            for sweep in material.by_replay[replay.name]:
+            for sweep in data.by_replay[replay.name]:
                 if sweep.budget == headline.budget:
                     ends = sweep.outcomes[0].w, sweep.outcomes[-1].w
-                    groups.setdefault((words.sweep_stem(sweep), *ends), []).append(sweep)
+                    groups.setdefault((labels.sweep_stem(sweep), *ends), []).append(sweep)
     if not groups:
         return None
     return Section(
@@ -58,9 +58,9 @@ def _figure(stem: str, first_w: int, last_w: int, sweeps: list[Sweep]) -> Figure
         ]
     numbers = table_of(rows)
     caption = (
-        f"The cut in d(0.99) from w = {first_w} to w = {last_w}; {words.setting_words(sweeps[0])}."
+        f"The cut in d(0.99) from w = {first_w} to w = {last_w}; {labels.setting_label(sweeps[0])}."
     )
-    name = words.stem("cohorts", stem, f"w{first_w}to{last_w}")
+    name = labels.stem("cohorts", stem, f"w{first_w}to{last_w}")
     return Figure(name, caption, partial(_draw, sweeps, numbers), numbers)
 
 
@@ -75,10 +75,10 @@ def _draw(sweeps: list[Sweep], numbers: pl.DataFrame, axes: Axes) -> None:
             label = "" if axes.get_legend_handles_labels()[1] else "Poisson model"
             axes.hlines(model, index - 0.4, index + 0.4, style.ACCENT, "--", lw=1, label=label)
     axes.axhline(0, color=style.GREY, linewidth=0.6)
-    names = [words.short_name(sweep.replay) for sweep in sweeps]
+    names = [labels.short_name(sweep.replay) for sweep in sweeps]
     axes.set_xticks(range(len(sweeps)), names, rotation=30 if len("".join(names)) > 36 else 0)
     axes.set(xlim=(-0.5, len(sweeps) - 0.5), ylabel="Cut in d(0.99)")
-    axes.set_title(words.setting_words(sweeps[0]))
+    axes.set_title(labels.setting_label(sweeps[0]))
     axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     axes.grid(axis="x", visible=False)
     axes.margins(y=0.14)

@@ -8,17 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from spraytrace.analysis.delays import Sweep, tabulate
-from spraytrace.report import style, words
-from spraytrace.report.material import Material
+from spraytrace.basics.units import listed
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
-from spraytrace.units import listed
 
 _LABELS = {"mean": "Mean delay", "d50": "Median delay", "d90": "d(0.9)", "d99": "d(0.99)"}
 _ACROSS = {"w": "Packets that recover the object, w", "transmissions": "Transmissions in the spray"}
 
 
-def section(material: Material) -> Section | None:
-    sweeps = material.headlines
+def section(data: ReportData) -> Section | None:
+    sweeps = data.headlines
     if sum(len(sweep.outcomes) for sweep in sweeps) < 2:
         return None
     swept = [sweep for sweep in sweeps if len(sweep.outcomes) > 1]
@@ -29,7 +29,7 @@ def section(material: Material) -> Section | None:
         for across, shown in (("w", swept), ("transmissions", sweeps))
         if shown
     ]
-    settings = listed(f"{words.short_name(s.replay)} ({words.setting_words(s)})" for s in sweeps)
+    settings = listed(f"{labels.short_name(s.replay)} ({labels.setting_label(s)})" for s in sweeps)
     introduction = (
         "A larger w spreads the same storage over more nodes, which takes more transmissions. They "
         "are counted over the whole spray, without the collector's reads. Whiskers are 95% "
@@ -54,7 +54,8 @@ def _figure(sweeps: list[Sweep], across: str, statistic: str) -> Figure:
     )
     label = _LABELS[statistic]
     restricted = statistic == "mean" and any(o.censored for s in sweeps for o in s.outcomes)
-    caption = f"{label} against {across}{', restricted to the end of the trace' * restricted}."
+    limit = ", restricted to the end of the trace" if restricted else ""
+    caption = f"{label} against {across}{limit}."
     draw = partial(_draw, sweeps, numbers, across, columns, label)
     return Figure(f"{statistic}-by-{across}", caption, draw, numbers)
 
@@ -69,7 +70,7 @@ def _draw(
 ) -> None:
     unit, size = style.unit_of(numbers[columns[0]].drop_nulls())
     for index, (sweep, rows) in enumerate(zip(sweeps, numbers.partition_by("replay"), strict=True)):
-        name = words.short_name(sweep.replay)
+        name = labels.short_name(sweep.replay)
         if rows[columns[0]].is_null().all():
             name += " (not reached)"
         intervals = rows.select(columns).to_numpy() / size

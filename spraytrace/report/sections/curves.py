@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from spraytrace.analysis.bootstrap import Floats
 from spraytrace.analysis.delays import Outcome, Sweep, table_of
 from spraytrace.analysis.estimates import Interval
-from spraytrace.report import style, words
-from spraytrace.report.material import Material, poisson_delay
+from spraytrace.basics.arrays import Floats
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData, poisson_delay
 from spraytrace.report.parts import Block, Figure, Gallery, Section
 
 _MOST_FIGURES = 60
@@ -20,8 +20,8 @@ _BAND_DRAWS = 200
 _POINTS_PER_NINE = 40
 
 
-def section(material: Material) -> Section | None:
-    sweeps = [sweep for sweep in material.sweeps if len(sweep.outcomes) > 1] or material.sweeps
+def section(data: ReportData) -> Section | None:
+    sweeps = [sweep for sweep in data.sweeps if len(sweep.outcomes) > 1] or data.sweeps
     if not sweeps:
         return None
     blocks: list[Block] = [
@@ -36,7 +36,7 @@ def section(material: Material) -> Section | None:
     for _, of_replay in groupby(sweeps[:_MOST_FIGURES], lambda sweep: sweep.replay.name):
         ordered = sorted(of_replay, key=lambda s: (s.range_m or 0, s.start_s, s.budget))
         figures = [delay_figure(sweep) for sweep in ordered]
-        blocks.append(Gallery(figures, words.replay_title(ordered[0].replay)))
+        blocks.append(Gallery(figures, labels.replay_title(ordered[0].replay)))
     return Section("Recovery delay", blocks)
 
 
@@ -46,10 +46,10 @@ def delay_figure(sweep: Sweep) -> Figure:
     probabilities = np.round(1 - 10**-steps, 9)
     numbers = pl.concat(_curve(sweep, outcome, probabilities) for outcome in sweep.outcomes)
     caption = (
-        f"The wait against Ps for each w: {words.setting_words(sweep)}; "
-        f"{words.link_words(sweep.replay)}."
+        f"The wait against Ps for each w: {labels.setting_label(sweep)}; "
+        f"{labels.link_label(sweep.replay)}."
     )
-    stem = words.stem("delay", sweep.replay.name, words.sweep_stem(sweep))
+    stem = labels.stem("delay", sweep.replay.name, labels.sweep_stem(sweep))
     return Figure(stem, caption, partial(_draw, sweep, numbers, most), numbers)
 
 
@@ -106,5 +106,5 @@ def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
             )
     style.label_nines(axes, most)
     axes.set(ylim=(0, 1.08 * longest_s / size or 1), ylabel=f"Wait d(Ps) ({unit})")
-    axes.set_title(f"{words.setting_words(sweep)}, {words.short_name(sweep.replay)}")
+    axes.set_title(f"{labels.setting_label(sweep)}, {labels.short_name(sweep.replay)}")
     axes.legend(loc="upper left")

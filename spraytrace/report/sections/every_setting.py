@@ -4,10 +4,10 @@ from typing import Any
 
 from spraytrace.analysis.comparison import rank, widest_cut
 from spraytrace.analysis.delays import Sweep, tabulate
-from spraytrace.report import words
-from spraytrace.report.material import Material, poisson_delay
+from spraytrace.basics.units import format_delay, format_duration
+from spraytrace.report import labels
+from spraytrace.report.data import ReportData, poisson_delay
 from spraytrace.report.parts import Cell, Section, Table
-from spraytrace.units import format_delay, format_duration
 
 _HEADER = (
     "Replay",
@@ -22,10 +22,10 @@ _HEADER = (
 )
 
 
-def section(material: Material) -> Section | None:
-    if not material.sweeps:
+def section(data: ReportData) -> Section | None:
+    if not data.sweeps:
         return None
-    table = Table(_HEADER, [*map(_row, material.sweeps)], "estimates", tabulate(material.sweeps))
+    table = Table(_HEADER, [*map(_row, data.sweeps)], "estimates", tabulate(data.sweeps))
     return Section(
         "Every setting",
         [
@@ -42,7 +42,7 @@ def section(material: Material) -> Section | None:
 
 def _row(sweep: Sweep) -> list[Any]:
     first = sweep.outcomes[0]
-    mean = words.duration_cell(first.estimates["mean"].interval)
+    mean = labels.duration_cell(first.estimates["mean"].interval)
     if first.censored:
         mean = Cell(f"{mean.text} *", f"{mean.detail}; to {format_duration(sweep.horizon_s)}")
     model = poisson_delay(sweep, first.w)
@@ -50,19 +50,19 @@ def _row(sweep: Sweep) -> list[Any]:
     if len(sweep.outcomes) > 1:
         for_mean, for_tail = rank(sweep, "mean"), rank(sweep, "d99")
         best_mean, best_tail = (
-            Cell(str(r.best_w), words.percent(r.confidence)) if r.best_w else Cell("none")
+            Cell(str(r.best_w), labels.percent(r.confidence)) if r.best_w else Cell("none")
             for r in (for_mean, for_tail)
         )
         if for_tail.best_w in for_tail.cuts:
-            best_cut = words.cut_cell(for_tail.cuts[for_tail.best_w or 0])
-        last_cut = words.cut_cell(widest_cut(sweep, "d99"))
+            best_cut = labels.cut_cell(for_tail.cuts[for_tail.best_w or 0])
+        last_cut = labels.cut_cell(widest_cut(sweep, "d99"))
     ws = " to ".join(str(w) for w in dict.fromkeys((first.w, sweep.outcomes[-1].w)))
     return [
-        words.short_name(sweep.replay),
-        Cell(words.setting_words(sweep), f"w = {ws}"),
+        labels.short_name(sweep.replay),
+        Cell(labels.setting_label(sweep), f"w = {ws}"),
         mean,
         best_mean,
-        words.duration_cell(first.estimates["d99"].interval),
+        labels.duration_cell(first.estimates["d99"].interval),
         format_delay(model.quantile(0.99)) if model else "–",
         best_tail,
         best_cut,

@@ -12,17 +12,17 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 
 from spraytrace import theory
-from spraytrace.report import style, words
-from spraytrace.report.material import Material
+from spraytrace.basics.units import format_duration, format_rate
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Card, Cards, Figure, Gallery, Section
-from spraytrace.units import format_duration, format_rate
 
 _HIGHEST_BUDGET = 6
 _BUDGETS, _PROBABILITIES = 240, 100
 
 
-def answer(material: Material) -> Section | None:
-    if material.sweeps or not (settings := material.experiment.get("theory")):
+def answer(data: ReportData) -> Section | None:
+    if data.sweeps or not (settings := data.experiment.get("theory")):
         return None
     nodes, rate = settings["nodes"], settings["rate_per_s"]
     budget = max(1, nodes // 5)
@@ -39,7 +39,7 @@ def answer(material: Material) -> Section | None:
         )
     ]
     if changes:
-        cut = words.percent(1 - spread.quantile(0.99) / replicated.quantile(0.99))
+        cut = labels.percent(1 - spread.quantile(0.99) / replicated.quantile(0.99))
         findings.append(
             (
                 f"From a deadline of {format_duration(changes[-1].deadline)}, m = "
@@ -52,8 +52,8 @@ def answer(material: Material) -> Section | None:
     return Section("The answer", [Cards([Card("Poisson model", subtitle, findings)]), text])
 
 
-def section(material: Material) -> Section | None:
-    if not (settings := material.experiment.get("theory")):
+def section(data: ReportData) -> Section | None:
+    if not (settings := data.experiment.get("theory")):
         return None
     nodes, rate = settings["nodes"], settings["rate_per_s"]
     return Section("The model", [Gallery([_mean_delay(nodes, rate), _phases(nodes)])])

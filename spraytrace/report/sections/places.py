@@ -11,14 +11,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from spraytrace.analysis.bootstrap import Floats
-from spraytrace.earth import RADIUS_M
-from spraytrace.report import style, words
-from spraytrace.report.material import Material
+from spraytrace.basics.arrays import Floats
+from spraytrace.basics.earth import RADIUS_M
+from spraytrace.basics.units import format_duration, format_scaled
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
-from spraytrace.study.folder import TRACE, contacts_stage
+from spraytrace.study.kinds.contacts import contacts_stage
+from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.trace import PLANAR
-from spraytrace.units import format_duration, format_scaled
 
 _SAMPLE = 2_000_000
 _STREET_CELLS = 500
@@ -68,8 +69,8 @@ class _Window:
         return grid
 
 
-def section(material: Material) -> Section | None:
-    study, trace = material.study, material.trace
+def section(data: ReportData) -> Section | None:
+    study, trace = data.study, data.trace
     if not trace or not trace.has_positions or not study.ranges():
         return None
     range_m = study.ranges()[0]
@@ -88,7 +89,7 @@ def section(material: Material) -> Section | None:
     cells = int(np.clip(math.sqrt(total) / 2, 40, 400))
     grid = window.counts(contacts.select(frame.x, frame.y), cells)
     caption = (
-        f"Where contacts begin at {words.range_words(range_m)}, over the fixes in grey. The map "
+        f"Where contacts begin at {labels.range_label(range_m)}, over the fixes in grey. The map "
         f"holds {grid.sum() / total:.1%} of the {total:,} contacts, whose median length "
         f"is {format_duration(facts['median_duration'])}."
     )
@@ -99,7 +100,7 @@ def section(material: Material) -> Section | None:
 
 
 def _window(points: Floats, frame: _Frame, range_m: float) -> _Window:
-    """Around all but the outliers, which one bad fix can throw a thousand kilometres."""
+    """Frames all points but the outliers, which one bad fix can throw far away."""
     low, high = np.quantile(points, [0.002, 0.998], axis=0)
     aspect = 1 if frame.planar else 1 / max(math.cos(math.radians((low[1] + high[1]) / 2)), 0.01)
     span = max((high[0] - low[0]) / aspect, high[1] - low[1])

@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from spraytrace.analysis.activity import intercontact_survival
 from spraytrace.analysis.delays import Sweep, table_of
 from spraytrace.analysis.rates import count_meetings, first_waits
-from spraytrace.report import style, words
-from spraytrace.report.material import Material
+from spraytrace.basics.units import format_rate
+from spraytrace.networks.contacts import load_contacts
+from spraytrace.report import labels, style
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Block, Figure, Gallery, Section, Table
-from spraytrace.study.contact_table import load_contacts
 from spraytrace.study.folder import Study
-from spraytrace.units import format_rate
 
 _MOST_NODES = 250
 _LINES = {
@@ -25,10 +25,10 @@ _LINES = {
 }
 
 
-def section(material: Material) -> Section | None:
-    if not material.trace or material.trace.nodes < 2:
+def section(data: ReportData) -> Section | None:
+    if not data.trace or data.trace.nodes < 2:
         return None
-    figures = [*filter(None, (_figure(material.study, r) for r in material.study.ranges()))]
+    figures = [*filter(None, (_figure(data.study, r) for r in data.study.ranges()))]
     blocks: list[Block] = [
         "In the model, a pair's waits are exponential, and all four lines below are one. Where "
         "contacts come in bursts, many gaps are short and contacts ÷ time overstates how soon a "
@@ -36,16 +36,12 @@ def section(material: Material) -> Section | None:
         "never meet.",
         Gallery(figures),
     ]
-    if material.sweeps:
+    if data.sweeps:
         blocks += [
             "The rates that each replay's link sees among its cohorts:",
-            _rates(material.sweeps),
+            _rates(data.sweeps),
         ]
-    return (
-        Section("Contacts against the Poisson model", blocks)
-        if figures or material.sweeps
-        else None
-    )
+    return Section("Contacts against the Poisson model", blocks) if figures or data.sweeps else None
 
 
 def _figure(study: Study, range_m: float | None) -> Figure | None:
@@ -69,9 +65,9 @@ def _figure(study: Study, range_m: float | None) -> Figure | None:
     among = f"a random {nodes}" if nodes < trace.nodes else f"all {nodes}"
     caption = (
         f"Inter-contact times (Kaplan–Meier) and waits from the origin, against the exponential: "
-        f"{words.range_words(range_m)}, pairs among {among} nodes."
+        f"{labels.range_label(range_m)}, pairs among {among} nodes."
     )
-    name = words.stem("intercontact", range_m and f"{words.stem(range_m)}m")
+    name = labels.stem("intercontact", range_m and f"{labels.stem(range_m)}m")
     return Figure(name, caption, partial(_draw, numbers, range_m), numbers)
 
 
@@ -81,7 +77,7 @@ def _draw(numbers: pl.DataFrame, range_m: float | None, axes: Axes) -> None:
     axes.set(xscale="log", xlim=(numbers["seconds"][0], numbers["seconds"][-1]), ylim=(0, 1.02))
     axes.set(xlabel="Time apart", ylabel="Share of waits that are longer")
     style.label_log_durations(axes.xaxis)
-    axes.set_title(words.range_words(range_m).capitalize())
+    axes.set_title(labels.range_label(range_m).capitalize())
     axes.legend(loc="lower left")
 
 
@@ -99,8 +95,8 @@ def _rates(sweeps: list[Sweep]) -> Table:
         )
         rows.append(
             [
-                words.short_name(sweep.replay),
-                f"{words.range_words(sweep.range_m)}, {words.start_words(sweep)}",
+                labels.short_name(sweep.replay),
+                f"{labels.range_label(sweep.range_m)}, {labels.start_label(sweep)}",
                 f"{100 * meetings.pairs_met / meetings.pairs:.1f}%",
                 format_rate(fitted),
                 f"{format_rate(low)} to {format_rate(high)}" if sweep.replay.cohorts > 1 else "–",

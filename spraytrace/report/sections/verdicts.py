@@ -4,20 +4,20 @@ import polars as pl
 
 from spraytrace.report.claims import model, simulations
 from spraytrace.report.claims.judging import Claim, Verdict
-from spraytrace.report.material import Material
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Cell, Section, Table
 
 _TONES = {Verdict.REPRODUCED: "good", Verdict.NOT_REPRODUCED: "bad", Verdict.INCONCLUSIVE: "unsure"}
 
 
-def section(material: Material) -> Section | None:
+def section(data: ReportData) -> Section | None:
     claims: list[Claim] = []
-    if settings := material.experiment.get("theory"):
+    if settings := data.experiment.get("theory"):
         claims += model.claims(settings["nodes"])
-    if material.settings.claims == "cabs":
-        claims += simulations.cab_claims(material)
-    if material.settings.claims == "waypoint":
-        claims += simulations.waypoint_claims(material)
+    if data.settings.claims == "cabs":
+        claims += simulations.cab_claims(data)
+    if data.settings.claims == "waypoint":
+        claims += simulations.waypoint_claims(data)
     if not claims:
         return None
     rules = list(dict.fromkeys(claim.rule for claim in claims))

@@ -1,0 +1,49 @@
+"""The models, and what each is allowed to know."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from spraytrace.advice.forecasts.activity import Activity, always, repeated
+from spraytrace.advice.forecasts.pair_rates import fit_pair_rates
+from spraytrace.analysis.rates import count_meetings
+from spraytrace.basics.arrays import Floats
+
+KNOWN_SCHEDULE = "known schedule"
+
+
+class Past(NamedTuple):
+    """The first half of a cohort's trace."""
+
+    nodes: int
+    length_s: float
+    contacts: pl.DataFrame
+    activity: Activity | None
+    """None for imported contacts, which do not tell when a node is active."""
+
+
+class Forecast(NamedTuple):
+    model: str
+    rates: Floats
+    activity: Callable[[float], Activity]
+    """Who is active in the second half, in each of some worlds that are numbered from 0 to 1."""
+
+
+def forecasts(past: Past) -> Iterator[Forecast]:
+    """The models that know the first half, and nothing else."""
+    nodes, length_s, contacts, activity = past
+    everyone, rate = always(nodes), count_meetings(contacts, nodes, 0, length_s).fitted_rate
+    yield Forecast("Poisson", np.full((nodes, nodes), rate), lambda _: everyone)
+    yield Forecast(
+        "unequal rates", fit_pair_rates(contacts, everyone, length_s), lambda _: everyone
+    )
+    if activity is not None:
+        rates = fit_pair_rates(contacts, activity, length_s)
+        yield Forecast("activity", rates, lambda world: repeated(activity, length_s, world))
+
+
+def with_known_schedule(model: Forecast, future: Activity) -> Forecast:
+    """The activity model, told who really is active in the second half. It is no forecast."""
+    return Forecast(KNOWN_SCHEDULE, model.rates, lambda _: future)

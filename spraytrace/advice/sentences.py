@@ -1,0 +1,169 @@
+"""Advice in plain words, for the terminal and the report alike."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from spraytrace.advice.result import Advice, Option, Recovery
+from spraytrace.basics.units import counted, format_duration, format_exact
+
+HEADER = ("", "T", "w", "First half", "Second half", "Check", "Transmissions", "Objects sent")
+
+_WELL_SPRAYED = 0.9
+
+
+def answer(advice: Advice) -> list[tuple[str, str]]:
+    """What to deploy, whether it held, and what plain replication would take.
+
+    Each is a claim, and the sentences that back it.
+    """
+    findings = [_unattainable] if advice.budget is None else [_smallest, _check]
+    paragraphs = (finding(advice) for finding in (*findings, _replication))
+    return [(claim, " ".join(support)) for claim, *support in paragraphs]
+
+
+def rows(advice: Advice) -> list[tuple[str, ...]]:
+    """A row of cells under ``HEADER`` for each option. Costs are those of the first half."""
+    options = {
+        "Best attainable" if advice.budget is None else "Advice": advice.best,
+        "Replication": advice.replication,
+        "In hindsight": advice.hindsight,
+    }
+    return [
+        (
+            label,
+            format_exact(option.budget),
+            str(option.w),
+            _interval(option.search),
+            _interval(option.check),
+            "unchecked" if option is advice.hindsight else option.verdict,
+            f"{option.search.transmissions:,.1f}",
+            f"{option.search.objects_sent:,.1f}",
+        )
+        for label, option in options.items()
+        if option
+    ]
+
+
+def setting(advice: Advice) -> str:
+    where = "" if advice.range_m is None else f", {format_exact(advice.range_m)} m"
+    when = "from creation" if advice.from_creation else "after spraying"
+    return f"{counted(advice.nodes, 'node')}{where}, {advice.link} link, recovery {when}"
+
+
+def method(advice: Advice) -> str:
+    """What the figures are, and what they rest on."""
+    text = (
+        f"Each half lasts {format_duration(advice.split_s)}, and shows the share of "
+        f"{advice.trials:,} trials that recover within {format_duration(advice.deadline_s)}. In "
+        "brackets: 95% intervals that allow for trials sharing a collector, a source or a stretch "
+        "of time."
+    )
+    if not advice.from_creation and advice.best.search.sprayed < _WELL_SPRAYED:
+        text += (
+            " Spraying was not complete when recovery started: on average it had reached "
+            f"{advice.best.search.sprayed:.0%} of the nodes that were to hold packets."
+        )
+    return text
+
+
+def percent(share: float, rounding: Callable[[float], int] = math.floor) -> str:
+    """Formats a share, rounded down so that a near miss never reads as the target."""
+    digits = 1 if share < 0.99 else 2 if share < 0.9999 else 3
+    return format_exact(rounding(round(share * 10 ** (digits + 2), 6)) / 10**digits) + "%"
+
+
+def _smallest(advice: Advice) -> Iterator[str]:
+    best = advice.best
+    yield f"{_named(best)} is the smallest budget that {_target(advice)} in the first half."
+    packets = math.floor(round(best.budget * best.w, 6))
+    if best.w == 1:
+        yield f"That is {counted(packets, 'whole copy', 'whole copies')}."
+    else:
+        yield f"That is {packets:,} coded packets, of which any {best.w:,} recover the object."
+
+
+def _unattainable(advice: Advice) -> Iterator[str]:
+    best = advice.best
+    yield f"No budget {_target(advice)}."
+    if not best.search.probability:
+        yield "No trial in the first half recovered in time."
+    else:
+        yield (
+            f"The best attainable is {percent(best.search.probability)} in the first half, by "
+            f"{_named(best)}; in the second half that gives {percent(best.check.probability)}."
+        )
+    yield from _isolated(advice, advice.isolated[0], "first")
+    if advice.shortest_deadline_s is not None:
+        yield (
+            f"The shortest deadline that can be met {wanted(advice)} of the time is "
+            f"{format_duration(advice.shortest_deadline_s)}."
+        )
+
+
+def _check(advice: Advice) -> Iterator[str]:
+    check = advice.best.check
+    found = f"in the second half it recovers {percent(check.probability)} in time"
+    if advice.best.verdict == "holds":
+        yield f"It passes its check: {found}."
+        if check.low < advice.probability:
+            yield f"The trace cannot rule out a rate as low as {percent(check.low)}."
+        return
+    if advice.best.verdict == "unclear":
+        yield f"The check does not confirm it: {found}, short of the target but within chance."
+    else:
+        yield f"It fails its check: {found}."
+    if not (hindsight := advice.hindsight):
+        return
+    if hindsight.verdict == "holds":
+        yield (
+            f"In hindsight, {_named(hindsight)} meets the target in both halves, "
+            "but no data are left to check that."
+        )
+    else:
+        yield (
+            "No budget meets the target in both halves. The best attainable in the second is "
+            f"{percent(hindsight.check.probability)}, by {_named(hindsight)}."
+        )
+        yield from _isolated(advice, advice.isolated[1], "second")
+
+
+def _replication(advice: Advice) -> Iterator[str]:
+    best, copies = advice.best, advice.replication
+    if best == copies:
+        yield "Coding does not help here: no w tried does better than plain replication."
+        if best.budget * best.search.sprayed - 1 > (advice.nodes - 1) / 2:
+            yield "With so many copies, most collectors recover from their own storage."
+    elif copies.meets_target:
+        yield (
+            f"Plain replication needs T = {format_exact(copies.budget)}, and "
+            f"{copies.search.transmissions:,.1f} transmissions against "
+            f"{best.search.transmissions:,.1f}."
+        )
+    else:
+        yield f"Plain replication cannot meet the target{'' if best.meets_target else ' either'}."
+        yield f"It reaches {percent(copies.search.probability)} at most."
+
+
+def _isolated(advice: Advice, share: float, half: str) -> Iterator[str]:
+    if share > (1 - advice.probability) / 2:
+        yield (
+            f"In {share:.1%} of the {half} half's trials the collector meets nobody before the "
+            "deadline, as when it is off duty."
+        )
+
+
+def _target(advice: Advice) -> str:
+    return f"recovers {wanted(advice)} of objects within {format_duration(advice.deadline_s)}"
+
+
+def wanted(advice: Advice) -> str:
+    return f"{100 * advice.probability:.6g}%"
+
+
+def _named(option: Option) -> str:
+    return f"T = {format_exact(option.budget)} with w = {option.w}"
+
+
+def _interval(recovery: Recovery) -> str:
+    low, high = percent(recovery.low)[:-1], percent(recovery.high, math.ceil)[:-1]
+    return f"{percent(recovery.probability)} ({low} to {high})"

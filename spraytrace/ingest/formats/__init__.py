@@ -1,0 +1,1 @@
+"""A reader for each format. To add one, write its module and list it in ``registry``."""

@@ -1,0 +1,1 @@
+"""Holds the rows of all files between reading and cleaning."""

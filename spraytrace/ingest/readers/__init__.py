@@ -1,1 +1,0 @@
-"""A reader for each format. To add one, write its module and list it in ``ingest.formats``."""

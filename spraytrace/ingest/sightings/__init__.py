@@ -1,0 +1,1 @@
+"""Turns sightings and link events into contacts."""

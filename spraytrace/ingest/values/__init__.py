@@ -1,1 +1,0 @@
-"""Cells as people write them: numbers, names, points, dates and times."""

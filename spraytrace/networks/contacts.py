@@ -1,0 +1,44 @@
+"""Loads the stored contacts of some nodes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import polars as pl
+
+from spraytrace.basics.arrays import NodeIds
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.contacts import INTERVAL, contacts_stage
+
+
+def cohort_contacts(
+    study: Study, range_m: float | None, cohorts: Sequence[NodeIds]
+) -> Iterator[pl.DataFrame]:
+    """The contacts within each cohort, whose nodes are numbered from 0. The study is read once."""
+    contacts = load_contacts(study, range_m, np.unique(np.concatenate(cohorts)))
+    return (_among(contacts, node_ids) for node_ids in cohorts)
+
+
+def load_contacts(study: Study, range_m: float | None, node_ids: NodeIds) -> pl.DataFrame:
+    """Loads ``a_id``, ``b_id``, ``t_start`` and ``t_end`` of the contacts among some nodes."""
+    contacts = study.scan(contacts_stage(range_m), "contacts").select(INTERVAL)
+    if len(node_ids) < study.trace.nodes:
+        contacts = contacts.filter(pl.col(end).is_in(node_ids.tolist()) for end in ("a_id", "b_id"))
+    return contacts.collect()
+
+
+def _among(contacts: pl.DataFrame, node_ids: NodeIds) -> pl.DataFrame:
+    """The contacts within a cohort, with each id replaced by its index in ``node_ids``."""
+    a, b = contacts["a_id"].to_numpy(), contacts["b_id"].to_numpy()
+    index = np.full(max(b.max(initial=0), node_ids.max()) + 1, -1, np.int32)
+    index[node_ids] = np.arange(len(node_ids))
+    member = index >= 0
+    inside = contacts.filter(member[a] & member[b])
+    return inside.with_columns(
+        pl.Series(end, index[inside[end].to_numpy()]) for end in ("a_id", "b_id")
+    )
+
+
+def within(intervals: pl.DataFrame, begin_s: float, end_s: float) -> pl.DataFrame:
+    """Cuts rows to a stretch of time, so that nothing outside it can matter."""
+    inside = intervals.filter(pl.col("t_end") >= begin_s, pl.col("t_start") <= end_s)
+    return inside.with_columns(pl.col("t_start", "t_end").clip(begin_s, end_s))

@@ -1,0 +1,74 @@
+"""The options of ``ingest`` and ``simulate``, which give a study its trace."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Annotated, TypedDict
+
+from spraytrace.basics.options import Option
+from spraytrace.basics.units import Duration
+from spraytrace.options.common import (
+    MemoryOptions,
+    SeedOptions,
+)
+
+
+class _Reading(TypedDict, total=False):
+    format: Annotated[str | None, Option("F", "Force a format, rather than detect it.")]
+    max_gap: Annotated[
+        Duration, Option("D", "A longer pause makes a node inactive.", "2min", field="max_gap_s")
+    ]
+    max_speed: Annotated[
+        float | None, Option("M_PER_S", "A faster leg becomes a gap.", field="max_speed_m_s")
+    ]
+    nodes: Annotated[str | Sequence[str] | None, Option("A,B", "Keep only these nodes.")]
+    since: Annotated[
+        datetime | Duration | None,
+        Option("TIME", "The origin. Earlier rows are left out.", key="from"),
+    ]
+    days: Annotated[float | None, Option("N", "Keep only N days from the origin.")]
+    timezone: Annotated[
+        str | None, Option("ZONE", "Of times with no offset, the origin included; UTC by default.")
+    ]
+    columns: Annotated[
+        str | Mapping[str, str] | None,
+        Option("ROLE=NAME,...", "A table's columns, as in node=taxi,time=when,lat=Y,lon=X."),
+    ]
+    date_order: Annotated[str | None, Option("dmy|mdy|ymd", "For dates like 01/02/2024.")]
+    time_unit: Annotated[
+        str | None, Option("UNIT", "Of times that are numbers: s, ms, us, ns or excel.")
+    ]
+    repeated_hour: Annotated[
+        str | None, Option("WHICH", "earlier, later or reject, for when clocks go back.")
+    ]
+    axis_order: Annotated[
+        str | None, Option("latlon|lonlat", "For coordinates that have no column names.")
+    ]
+    encoding: Annotated[str | None, Option("NAME", "Of text that is not UTF-8, as in cp1251.")]
+    outside_devices: Annotated[
+        bool, Option("", "Keep the devices of a Haggle trace that never observe.", False)
+    ]
+    strict: Annotated[bool, Option("", "Make the first faulty row an error.", False)]
+
+
+class IngestOptions(_Reading, MemoryOptions, total=False):
+    pass
+
+
+class _Model(TypedDict, total=False):
+    nodes: Annotated[int | None, Option("N", "How many nodes; by default 60 cabs, or else 100.")]
+    duration: Annotated[
+        Duration | None,
+        Option("D", "How long; by default 6d, or 6000s for waypoint.", field="duration_s"),
+    ]
+    rate: Annotated[
+        str | float | None,
+        Option("R", "poisson: how often each pair meets; 2/day by default.", field="rate_per_s"),
+    ]
+    speed: Annotated[
+        str | Sequence[float] | None,
+        Option("LO,HI", "waypoint: metres per step; 5,10 by default.", field="speed_m_s"),
+    ]
+
+
+class SimulateOptions(_Model, SeedOptions, total=False):
+    pass

@@ -1,0 +1,131 @@
+"""Labels for settings and numbers, worded in the same way throughout the page."""
+
+import math
+import re
+
+import numpy as np
+
+from spraytrace.analysis.comparison import cuts_by_cohort
+from spraytrace.analysis.delays import Outcome, Replay, Sweep
+from spraytrace.analysis.estimates import Interval
+from spraytrace.basics.units import (
+    DAY_S,
+    counted,
+    format_duration,
+    format_exact,
+    format_exact_duration,
+    format_interval,
+    format_scaled,
+)
+from spraytrace.report.parts import Cell
+
+
+def percent(share: float) -> str:
+    if math.isnan(share):
+        return "undefined"
+    return "−∞" if math.isinf(share) else f"{round(100 * share):,}%".replace("-", "−")
+
+
+def percent_span(interval: Interval) -> str:
+    if math.isinf(interval.low):
+        return "no lower bound" if interval.high >= 1 else f"at most {percent(interval.high)}"
+    return f"{percent(interval.low)} to {percent(interval.high)}"
+
+
+def percent_interval(interval: Interval) -> str:
+    return f"{percent(interval.value)} ({percent_span(interval)})"
+
+
+def duration_cell(interval: Interval) -> Cell:
+    value, _, span = format_interval(*interval).partition(" (")
+    return Cell(value, span.removesuffix(")"))
+
+
+def cut_cell(interval: Interval) -> Cell:
+    tone = "good" if interval.low > 0 else "bad" if interval.high < 0 else ""
+    return Cell(percent(interval.value), percent_span(interval), tone)
+
+
+def link_label(replay: Replay) -> str:
+    parameters = replay.parameters
+    if parameters["link"] == "slotted":
+        return f"slotted link, {format_exact(parameters['step_s'])} s step"
+    if parameters["link"] == "limited":
+        size = format_scaled(parameters["object_bytes"], "B")
+        return f"{size} at {format_scaled(parameters['bitrate_bit_s'], 'bit/s')}"
+    return "ideal link"
+
+
+def replay_title(replay: Replay) -> str:
+    """The replay's name, and whatever the name does not already say."""
+    link, protocol = link_label(replay), replay.parameters["protocol"]
+    about = link if protocol in ("spray", replay.name) else f"{protocol}, {link}"
+    unnamed = replay.name in ("default", replay.parameters["link"])
+    title = about if unnamed else f"{replay.name}: {about}"
+    return title[0].upper() + title[1:]
+
+
+def short_name(replay: Replay) -> str:
+    name = replay.parameters["link"] if replay.name == "default" else replay.name
+    return str(name).lstrip("_")  # Matplotlib hides labels that begin with an underscore.
+
+
+def range_label(range_m: float | None) -> str:
+    return "imported contacts" if range_m is None else f"{format_exact(range_m)} m"
+
+
+def start_label(sweep: Sweep) -> str:
+    if sweep.latest_start_s > sweep.start_s:
+        return f"starts {format_duration(sweep.start_s)} to {format_duration(sweep.latest_start_s)}"
+    if sweep.start_s % DAY_S == 0 and sweep.start_s + sweep.horizon_s >= 2 * DAY_S:
+        return f"from day {sweep.start_s / DAY_S + 1:.0f}"
+    return "from " + re.sub("([a-z]+)$", r" \1", format_exact_duration(sweep.start_s))
+
+
+def setting_label(sweep: Sweep) -> str:
+    where = "" if sweep.range_m is None else f", {range_label(sweep.range_m)}"
+    return f"T = {sweep.budget}{where}, {start_label(sweep)}"
+
+
+def sample_label(replay: Replay) -> str:
+    pairs = len(replay.weights) // replay.cohorts
+    noun = "world" if replay.parameters["worlds"] else "cohort"
+    if replay.cohorts == 1:
+        return f"{counted(pairs, 'trial')} among {replay.nodes:,} nodes"
+    return (
+        f"{counted(pairs, 'trial')} in each of {counted(replay.cohorts, noun)} of "
+        f"{replay.nodes:,} nodes"
+    )
+
+
+def coverage_label(replay: Replay) -> str:
+    """Which uncertainty the intervals cover."""
+    if replay.parameters["worlds"]:
+        return "the choice of worlds and pairs"
+    if replay.cohorts > 1:
+        return "the choice of cohorts and pairs, not of other days or fleets"
+    return "only the choice of pairs; other nodes or days would differ far more"
+
+
+def cohort_spread(sweep: Sweep, before: Outcome, after: Outcome, statistic: str) -> str:
+    """A sentence on how a cut varies between cohorts; empty if there are not several."""
+    if sweep.replay.cohorts == 1 or sweep.replay.parameters["worlds"]:
+        return ""
+    cuts = cuts_by_cohort(before, after, statistic)
+    if len(cuts := cuts[np.isfinite(cuts)]) < 2:
+        return ""
+    low, median, high = map(percent, np.quantile(cuts, [0, 0.5, 1]))
+    return f"Single cohorts give {low} to {high}, with a median of {median}."
+
+
+def stem(*parts: object) -> str:
+    """A file name from parts, of which None is left out."""
+    words = (format_exact(p) if isinstance(p, float) else str(p) for p in parts if p is not None)
+    return "-".join(words).replace("/", "_")
+
+
+def sweep_stem(sweep: Sweep) -> str:
+    start = "to".join(
+        map(format_exact_duration, dict.fromkeys((sweep.start_s, sweep.latest_start_s)))
+    )
+    return stem(sweep.range_m and f"{format_exact(sweep.range_m)}m", f"T{sweep.budget}", start)

@@ -1,0 +1,1 @@
+"""Threads, memory, Dask, progress and compilation. None of it changes a row."""

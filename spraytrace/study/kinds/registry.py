@@ -1,0 +1,27 @@
+"""Lists the kinds of stage, in the order in which they are made."""
+
+import pyarrow as pa
+
+from spraytrace.study.kinds import advice, contacts, experiment, replay, report, trace
+from spraytrace.study.kinds.kind import Kind
+from spraytrace.study.manifest import Stage
+
+KINDS: dict[str, Kind] = {
+    module.KIND.name: module.KIND
+    for module in (trace, contacts, replay, advice, experiment, report)
+}
+
+
+def kind_of(stage: Stage) -> Kind:
+    """A kind that only a later release knows is listed by ``info``, and otherwise left alone."""
+    name = stage.recipe.kind
+    return KINDS.get(name) or Kind(name=name, command=name, summary=_made_by)
+
+
+def table_schema(table: str) -> pa.Schema:
+    (schema,) = (kind.tables[table] for kind in KINDS.values() if table in kind.tables)
+    return schema
+
+
+def _made_by(stage: Stage) -> str:
+    return f"unknown to this version; made by spraytrace {stage.versions['spraytrace']}"

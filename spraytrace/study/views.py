@@ -1,0 +1,151 @@
+"""SQL over a study. Stale results are left out of every view."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+
+import duckdb
+import polars as pl
+
+from spraytrace.basics.errors import SpraytraceError, did_you_mean, warn
+from spraytrace.basics.paths import PathLike
+from spraytrace.basics.units import listed
+from spraytrace.study.engine import exact_paths, load_sql, open_engine
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.kind import Constants, Kind, Views
+from spraytrace.study.kinds.registry import KINDS, kind_of
+from spraytrace.study.kinds.trace import TRACE
+
+_SQL_TYPES: dict[type, str] = {str: "VARCHAR", list: "DOUBLE[][]"}
+
+
+def connect(study: PathLike) -> duckdb.DuckDBPyConnection:
+    """An in-memory DuckDB connection with the study's views and ``position_at(t)``."""
+    opened = Study.open(study)
+    viewed = (kind.name for kind in KINDS.values() if kind.views)
+    stale = [name for kind in viewed for name in opened.stages(kind, stale=True)]
+    engine = open_views(opened)
+    if stale and opened.ranges():
+        warn(f"The views leave out {listed(stale)}: the trace has changed since they were made.")
+    return engine
+
+
+def query(study: PathLike, sql: str) -> pl.DataFrame:
+    """The result of a query over the study's views."""
+    with connect(study) as engine:
+        return run_query(Study.open(study), engine, sql)
+
+
+def run_query(study: Study, engine: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
+    try:
+        result = relation_of(engine, sql)
+        if result is None:
+            return pl.DataFrame()
+        frame = pl.DataFrame(result.pl())
+        # A sum of integers is a HUGEINT, which would arrive as a decimal.
+        sums = [
+            name
+            for name, kind in zip(frame.columns, result.types, strict=True)
+            if str(kind) == "HUGEINT"
+        ]
+        with suppress(pl.exceptions.InvalidOperationError):
+            return frame.cast(dict.fromkeys(sums, pl.Int64))
+        return frame
+    except duckdb.Error as error:
+        raise explain_failure(study, error) from None
+
+
+def relation_of(engine: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation | None:
+    """Runs statements. DuckDB nests the last one's text, so nothing may follow its semicolon."""
+    text = sql.encode()
+    for offset, kind in reversed(duckdb.tokenize(sql)):
+        if kind != duckdb.token_type.comment and not text.startswith(b";", offset):
+            break
+        text = text[:offset]
+    return engine.sql(text.decode())
+
+
+def explain_failure(study: Study, error: duckdb.Error) -> SpraytraceError:
+    """Explains a failed query: which stage makes a missing view, or what DuckDB said."""
+    missing = re.search(r'Table (?:Function )?with name "?(\w+)"? does not exist', str(error))
+    if not missing:
+        return SpraytraceError(re.sub(r"^[\w ]+ Error: ", "", str(error).strip()))
+    name, present = missing[1].lower(), view_names(study)
+    for kind in KINDS.values():
+        if any(name in (*views.names, *views.macros) for views in kind.views):
+            return SpraytraceError(_why_no_view(study, kind, name))
+    return SpraytraceError(
+        f"There is no view {name!r}.{did_you_mean(name, present)} "
+        f"The views are {listed(present, 20)}."
+    )
+
+
+def view_names(study: Study) -> list[str]:
+    return [name for views in _available(study) for name in views.names]
+
+
+def open_views(study: Study) -> duckdb.DuckDBPyConnection:
+    """Shows each table as it is in the schema ``stored``, and builds the views on those."""
+    trace, engine = study.trace, open_engine()
+    origin = trace.origin.replace(tzinfo=None).isoformat() if trace.origin else None
+    engine.execute(
+        "SET TimeZone = 'UTC'; CREATE SCHEMA stored;"
+        f"CREATE MACRO trace_end() AS {_literal(trace.end_s)}::DOUBLE;"
+        f"CREATE MACRO utc(t) AS {_literal(origin)}::TIMESTAMP + to_microseconds((t * 1e6)::BIGINT)"
+    )
+    for table, stages in _stages_by_table(study).items():
+        parts = (_select_stored(study, stage, table) for stage in stages)
+        engine.execute(f"CREATE VIEW stored.{table} AS {' UNION ALL '.join(parts)}")
+    for views in _available(study):
+        engine.execute(load_sql("spraytrace.study", views.file))
+    return engine
+
+
+def _why_no_view(study: Study, kind: Kind, view: str) -> str:
+    if kind.name == TRACE:
+        return f"There is no view {view}: {study.path} holds contacts, not positions."
+    for name in study.stages(kind.name):
+        study.require_whole(name)
+    return study.why_absent(kind.name)
+
+
+def _stages_by_table(study: Study) -> dict[str, list[str]]:
+    """The current stages that hold each table.
+
+    A damaged stage takes away the views of its kind, and leaves the others. All need the trace.
+    """
+    found = defaultdict(list)
+    for kind in (kind for kind in KINDS.values() if kind.views):
+        stages = study.stages(kind.name)
+        if kind.name == TRACE or not any(map(study.damage, stages.values())):
+            for name in sorted(
+                stages, key=lambda name: [*kind.constants(stages[name], "").values()]
+            ):
+                for table in stages[name].files:
+                    found[table].append(name)
+    return found
+
+
+def _available(study: Study) -> list[Views]:
+    tables = _stages_by_table(study)
+    declared = (views for kind in KINDS.values() for views in kind.views)
+    return [views for views in declared if views.table in tables and views.suits(study.trace)]
+
+
+def _select_stored(study: Study, name: str, table: str) -> str:
+    stage = study.manifest.stages[name]
+    columns = ", ".join([*_as_columns(kind_of(stage).constants(stage, table)), "*"])
+    files = ", ".join(map(_literal, exact_paths(study.files(name, table))))
+    return f"SELECT {columns} FROM read_parquet([{files}], hive_partitioning = false)"
+
+
+def _as_columns(constants: Constants) -> Iterator[str]:
+    for name, value in constants.items():
+        kind = _SQL_TYPES.get(type(value), "DOUBLE")
+        yield f"{_literal(value)}::{kind} AS {name}"
+
+
+def _literal(value: object) -> str:
+    """Views cannot have bound parameters. Text is quoted; so are numbers, to keep every digit."""
+    return "NULL" if value is None else "'" + str(value).replace("'", "''") + "'"

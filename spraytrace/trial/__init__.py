@@ -1,1 +1,0 @@
-"""One trial in full: its transfers, its timeline, and real bytes moved along them."""

@@ -1,0 +1,1 @@
+"""Replays one object at a time: the replay stage, and a single trial in full."""

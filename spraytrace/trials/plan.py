@@ -1,0 +1,163 @@
+"""Turns a replay's settings into cohorts, pairs and rules, checked against the trace."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from spraytrace.analysis.rates import require_start
+from spraytrace.basics.arrays import Floats, Integers, NodeIds
+from spraytrace.basics.errors import SpraytraceError, did_you_mean, line_error, warn
+from spraytrace.basics.text import read_file
+from spraytrace.basics.units import format_duration
+from spraytrace.networks.cohorts import draw_cohorts, draw_pairs, eligible_nodes
+from spraytrace.networks.seeds import Stream, generator
+from spraytrace.protocol.allocations import Allocation, list_allocations
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.trace import TRACE
+from spraytrace.trials.pairs_file import read_pairs
+from spraytrace.trials.replayer import Draws
+from spraytrace.trials.settings import ReplaySettings, Start, TimingSettings
+
+MAX_PAIRS = 10_000_000
+"""Over all cohorts, for one setting."""
+MAX_TRIALS = 1_000_000_000
+"""Over all settings, for one range."""
+
+
+@dataclass(frozen=True)
+class Cohort:
+    node_ids: NodeIds
+    sources: Integers
+    """Indices into ``node_ids``, as are the collectors."""
+    collectors: Integers
+    lateness: Floats
+    """From 0 to 1: where each pair's start falls, if starts are drawn from a span."""
+
+
+@dataclass(frozen=True)
+class Worlds:
+    """Each cohort is a fresh random waypoint world. World 0 at the study's speed is its trace."""
+
+    speed_m_s: tuple[float, ...]
+    seed: int
+
+
+@dataclass(frozen=True)
+class Plan:
+    settings: ReplaySettings
+    end_s: float
+    starts: list[tuple[float, float]]
+    """The earliest and the latest time of each start. They are equal unless it is drawn."""
+    worlds: Worlds | None
+    cohorts: list[Cohort]
+    allocations: list[Allocation]
+    inputs: dict[str, str]
+    """The hash of the pairs file, if there is one."""
+
+    @property
+    def nodes(self) -> int:
+        """The size of each cohort."""
+        return len(self.cohorts[0].node_ids)
+
+    @property
+    def pairs(self) -> int:
+        """The number of pairs in each cohort."""
+        return len(self.cohorts[0].sources)
+
+    def draws(self, cohort: Cohort) -> Draws:
+        """A cohort's trials, by start and pair."""
+        starts_s = np.array([low + (high - low) * cohort.lateness for low, high in self.starts])
+        fixed_s = self.settings.created_s
+        created_s = starts_s if fixed_s is None else np.array(fixed_s)
+        return Draws(cohort.sources, cohort.collectors, created_s, starts_s)
+
+    def recorded(self) -> dict[str, Any]:
+        """The settings, with what the trace decided filled in."""
+        budgets = [str(budget) for budget in sorted({budget for budget, _ in self.allocations})]
+        starts = [list(start) for start in self.starts]
+        return self.settings.recorded() | {"budgets": budgets, "starts": starts}
+
+
+def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
+    """Draws a replay's cohorts, pairs and starts, and checks its settings against the trace."""
+    starts, worlds = start_spans(study, settings), _worlds(study, settings)
+    eligible = eligible_nodes(study, settings)
+    size = settings.cohort_size or len(eligible)
+    allocations = list_allocations(settings.budgets, settings.ws, size, settings.protocol)
+    inputs, listed_pairs = {}, None
+    if settings.pairs:
+        data = read_file(settings.pairs)
+        listed_pairs = _listed_pairs(study, eligible, data, str(settings.pairs))
+        inputs[settings.pairs.name] = hashlib.sha256(data).hexdigest()
+    else:
+        _check_size(settings, size, len(allocations))
+    cohorts, members = [], draw_cohorts(study, settings, settings.worlds or settings.cohorts)
+    for index, node_ids in enumerate(members):
+        for_pairs = generator(settings.seed, Stream.PAIRS, index)
+        sources, collectors = listed_pairs or draw_pairs(size, settings.trials, for_pairs)
+        lateness = generator(settings.seed, Stream.STARTS, index).random(len(sources))
+        cohorts.append(Cohort(node_ids, sources, collectors, lateness))
+    return Plan(settings, study.trace.end_s, starts, worlds, cohorts, allocations, inputs)
+
+
+def start_spans(study: Study, settings: TimingSettings) -> list[tuple[float, float]]:
+    """The earliest and the latest time of each start, checked against the trace."""
+    created_s, spans = settings.created_s or 0.0, []
+    require_start(study, created_s, "--created")
+    for earliest_s, latest_s in settings.starts or [Start(created_s, created_s)]:
+        if latest_s is None:
+            earliest_s, latest_s = created_s, (created_s + study.trace.end_s) / 2
+        require_start(study, latest_s)
+        if earliest_s < created_s:
+            raise SpraytraceError(
+                f"--start: {format_duration(earliest_s)} is before the object is --created, at "
+                f"{format_duration(created_s)}. Give a later start."
+            )
+        spans.append((earliest_s, latest_s))
+    return spans
+
+
+def _worlds(study: Study, settings: ReplaySettings) -> Worlds | None:
+    if not settings.worlds:
+        return None
+    model = study.manifest.stages[TRACE].recipe.parameters
+    if model.get("model") != "waypoint":
+        raise SpraytraceError("--worlds needs a study that `spraytrace simulate waypoint` made.")
+    return Worlds(settings.speed_m_s or tuple(model["speed_m_s"]), model["seed"])
+
+
+def _check_size(settings: ReplaySettings, nodes: int, allocations: int) -> None:
+    possible = nodes * (nodes - 1)
+    pairs = (settings.trials or possible) * (settings.worlds or settings.cohorts)
+    trials = pairs * allocations * len(settings.starts or [0])
+    if pairs > MAX_PAIRS or trials > MAX_TRIALS:
+        raise SpraytraceError(
+            f"This replay has {pairs:,} pairs and {trials:,} trials; the limits are "
+            f"{MAX_PAIRS:,} and {MAX_TRIALS:,}. Lower --trials, --cohorts or the number of w."
+        )
+    drawn = any(start.earliest_s != start.latest_s for start in settings.starts or ())
+    if settings.trials and settings.trials > possible and not drawn:
+        warn(
+            f"{nodes} nodes make only {possible:,} pairs, so the {settings.trials:,} trials repeat "
+            "them. `--trials all` takes each pair once."
+        )
+
+
+def _listed_pairs(
+    study: Study, eligible: NodeIds, data: bytes, file: str
+) -> tuple[Integers, Integers]:
+    names = study.nodes["node"].to_list()
+    index = {names[node_id]: i for i, node_id in enumerate(eligible)}
+    pairs = read_pairs(data, file)
+    for pair in pairs:
+        for name in (pair.source, pair.collector):
+            if name in index:
+                continue
+            if name in names:
+                raise line_error(file, pair.line, f"--min-active-days leaves out {name!r}.")
+            problem = f"the study has no node {name!r}.{did_you_mean(name, names)}"
+            raise line_error(file, pair.line, problem)
+    sources, collectors = np.array([(index[p.source], index[p.collector]) for p in pairs]).T.copy()
+    return sources, collectors

@@ -1,0 +1,1 @@
+"""One trial in full: its transfers, and real bytes moved along them."""

@@ -5,39 +5,46 @@ is clustered in all three ways (after Cameron, Gelbach and Miller) and turned in
 number of trials, for which the Clopper–Pearson interval is taken (after Korn and Graubard).
 """
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from spraytrace.analysis.estimates import TAIL, Interval
-from spraytrace.basics.arrays import Integers, Mask
-from spraytrace.trials.replayer import Draws
+from spraytrace.analysis.design import TAIL, grouped_variance, renumber
+from spraytrace.analysis.estimates import Interval, share_interval
+from spraytrace.basics.arrays import Floats, Integers, Mask
 
 _FEWEST_STRETCHES, _MOST_STRETCHES = 3, 12
 
 
-def stretches(draws: Draws, deadline_s: float) -> Integers:
+def stretches(starts_s: Floats, deadline_s: float) -> Integers:
     """The stretch of time in which each trial starts: a deadline or longer, if there is room."""
-    since_s = draws.starts_s - draws.starts_s.min()
+    since_s = starts_s - starts_s.min()
     count = int(np.clip(since_s.max() // deadline_s, _FEWEST_STRETCHES, _MOST_STRETCHES))
     labels: Integers = np.minimum(count * since_s // since_s.max(), count - 1).astype(np.int64)
     return labels
 
 
+class Share(NamedTuple):
+    interval: Interval
+    standard_error: float
+
+
 def clustered_share(
-    recovered: Mask, collectors: Integers, sources: Integers, times: Integers
-) -> Interval:
-    """The share that recovered, with its 95% interval."""
+    recovered: Mask, collectors: Integers, times: Integers, *others: Integers
+) -> Share:
+    """Estimates the share that recovered. ``others`` are labels such as sources and cohorts."""
     share = float(recovered.mean())
-    errors = (recovered.ravel() - share) / recovered.size
+    errors = (recovered - share) / len(recovered)
 
     def clustered(*ways: Integers) -> tuple[float, int]:
         """The variance if trials that agree in all these ways are dependent; and the groups."""
-        codes = np.ravel_multi_index([way.ravel() for way in ways], [way.max() + 1 for way in ways])
-        sums = np.bincount(np.unique(codes, return_inverse=True)[1], errors)
-        return float(sums @ sums) * len(sums) / max(len(sums) - 1, 1), len(sums)
+        labels = renumber(*ways)
+        return grouped_variance(errors, labels), int(labels.max()) + 1
 
     parts = [clustered(collectors)]
-    for way in (sources, times):  # What these share with the collectors is already counted.
+    for way in (times, *others):  # What these share with the collectors is already counted.
         variance, groups = clustered(way)
         parts.append((max(variance - clustered(way, collectors)[0], 0), groups))
     # Even if every trial recovers, one collector in one stretch is only one observation.
@@ -46,7 +53,4 @@ def clustered_share(
         freedom = total**2 / sum(variance**2 / max(groups - 1, 1) for variance, groups in parts)
         widening = special.stdtrit(freedom, TAIL) / special.ndtri(TAIL)
         effective = min(effective, share * (1 - share) / total / widening**2)
-    met, missed = share * effective, (1 - share) * effective
-    low = special.betaincinv(met, missed + 1, TAIL) if met else 0
-    high = special.betaincinv(met + 1, missed, 1 - TAIL) if missed else 1
-    return Interval(share, float(low), float(high))
+    return Share(share_interval(share, effective), math.sqrt(total))

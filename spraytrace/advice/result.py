@@ -41,16 +41,32 @@ class Option:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Advice:
-    """The smallest budget that meets a target, and how it stood up to a check."""
+class Absence:
+    """What the answer would be without the trials whose collector meets nobody in time."""
 
+    collectors: tuple[str, ...]
+    """The fewest nodes that make up nine tenths of those trials, the most absent first."""
+    among: int
+    """How many nodes collect at all."""
+    budget: float
+    w: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Advice:
+    """A safe budget for a target, the smallest that meets it, and how they stood up to a check."""
+
+    safe: Option | None = None
+    """The smallest budget that meets the target with a margin. None if none does."""
+    safe_probability: float | None = None
+    """The target with that margin. None if the target is out of reach, or in advice from 0.1."""
     budget: float | None
     w: int | None
-    """Both are None if no budget meets the target."""
+    """The smallest budget, with no margin. Both are None if no budget meets the target."""
     deadline_s: float
     probability: float
     best: Option
-    """The advice or, if there is none, the best attainable."""
+    """That budget or, if there is none, the best attainable."""
     replication: Option
     """The same among whole copies, w = 1."""
     hindsight: Option | None
@@ -59,14 +75,20 @@ class Advice:
     """That any allocation tried met with the wanted probability, in the first half."""
     isolated: tuple[float, float]
     """In each half, the share of collectors that met nobody before the deadline."""
+    absence: Absence | None = None
+    """Given only if those collectors decide the answer."""
     from_creation: bool
     link: str
     range_m: float | None
     nodes: int
+    cohort_budgets: tuple[float | None, ...] = ()
+    """If there are several cohorts: the smallest budget of each alone, or None if it has none."""
+    chosen_on_both_halves: bool = False
+    """Whether ``min_active_days`` left nodes out, by their days in the second half too."""
     split_s: float
     """Where the first half ends and the second begins."""
     trials: int
-    """For each allocation in each half."""
+    """For each allocation in each half, over all cohorts."""
 
 
 _ADAPTER = TypeAdapter(Advice)

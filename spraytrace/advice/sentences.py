@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 
 from spraytrace.advice.result import Advice, Option, Recovery
-from spraytrace.basics.units import counted, format_duration, format_exact
+from spraytrace.basics.units import counted, format_duration, format_exact, listed
 
 HEADER = ("", "T", "w", "First half", "Second half", "Check", "Transmissions", "Objects sent")
 
 _WELL_SPRAYED = 0.9
+_FEW = 0.25
+"""The share of the nodes up to which they are called a few."""
 
 
 def answer(advice: Advice) -> list[tuple[str, str]]:
@@ -16,15 +18,16 @@ def answer(advice: Advice) -> list[tuple[str, str]]:
 
     Each is a claim, and the sentences that back it.
     """
-    findings = [_unattainable] if advice.budget is None else [_smallest, _check]
-    paragraphs = (finding(advice) for finding in (*findings, _replication))
-    return [(claim, " ".join(support)) for claim, *support in paragraphs]
+    findings = [_unattainable] if advice.budget is None else [_safe, _smallest, _hindsight]
+    paragraphs = ([*finding(advice)] for finding in (*findings, _replication, _absence, _spread))
+    return [(claim, " ".join(support)) for claim, *support in filter(None, paragraphs)]
 
 
 def rows(advice: Advice) -> list[tuple[str, ...]]:
     """A row of cells under ``HEADER`` for each option. Costs are those of the first half."""
     options = {
-        "Best attainable" if advice.budget is None else "Advice": advice.best,
+        "Safe": advice.safe,
+        "Best attainable" if advice.budget is None else "Smallest": advice.best,
         "Replication": advice.replication,
         "In hindsight": advice.hindsight,
     }
@@ -35,7 +38,7 @@ def rows(advice: Advice) -> list[tuple[str, ...]]:
             str(option.w),
             _interval(option.search),
             _interval(option.check),
-            "unchecked" if option is advice.hindsight else option.verdict,
+            "unchecked" if label == "In hindsight" else option.verdict,
             f"{option.search.transmissions:,.1f}",
             f"{option.search.objects_sent:,.1f}",
         )
@@ -47,7 +50,8 @@ def rows(advice: Advice) -> list[tuple[str, ...]]:
 def setting(advice: Advice) -> str:
     where = "" if advice.range_m is None else f", {format_exact(advice.range_m)} m"
     when = "from creation" if advice.from_creation else "after spraying"
-    return f"{counted(advice.nodes, 'node')}{where}, {advice.link} link, recovery {when}"
+    cohorts = f"{len(advice.cohort_budgets)} cohorts of " if advice.cohort_budgets else ""
+    return f"{cohorts}{counted(advice.nodes, 'node')}{where}, {advice.link} link, recovery {when}"
 
 
 def method(advice: Advice) -> str:
@@ -63,6 +67,11 @@ def method(advice: Advice) -> str:
             " Spraying was not complete when recovery started: on average it had reached "
             f"{advice.best.search.sprayed:.0%} of the nodes that were to hold packets."
         )
+    if advice.chosen_on_both_halves:
+        text += (
+            " --min-active-days chose the nodes by the whole trace, so it has looked at the second "
+            "half. The check is kinder than the future will be."
+        )
     return text
 
 
@@ -72,14 +81,43 @@ def percent(share: float, rounding: Callable[[float], int] = math.floor) -> str:
     return format_exact(rounding(round(share * 10 ** (digits + 2), 6)) / 10**digits) + "%"
 
 
+def _safe(advice: Advice) -> Iterator[str]:
+    if advice.safe_probability is None:
+        return
+    strict = percent(advice.safe_probability)
+    if not (safe := advice.safe):
+        yield f"No budget is safe for {wanted(advice)} within {format_duration(advice.deadline_s)}."
+        yield f"To allow for chance, it would have to reach {strict} in the first half."
+        return
+    if safe.verdict == "holds":
+        yield f"{_named(safe)} is the safe choice: it {_target(advice)}, with a margin."
+    else:
+        yield (
+            f"{_named(safe)} {_target(advice)} with a safe margin in the first half, but falls "
+            "short in the second."
+        )
+    yield _contents(safe)
+    yield f"To allow for chance, it is the smallest budget that reaches {strict} in the first half."
+    yield from _check(advice, safe)
+
+
 def _smallest(advice: Advice) -> Iterator[str]:
     best = advice.best
     yield f"{_named(best)} is the smallest budget that {_target(advice)} in the first half."
-    packets = math.floor(round(best.budget * best.w, 6))
-    if best.w == 1:
-        yield f"That is {counted(packets, 'whole copy', 'whole copies')}."
-    else:
-        yield f"That is {packets:,} coded packets, of which any {best.w:,} recover the object."
+    if best == advice.safe:
+        yield "It already has the margin."
+        return
+    if not advice.safe:
+        yield _contents(best)
+    yield "It has no margin."
+    yield from _check(advice, best)
+
+
+def _contents(option: Option) -> str:
+    packets = math.floor(round(option.budget * option.w, 6))
+    if option.w == 1:
+        return f"That is {counted(packets, 'whole copy', 'whole copies')}."
+    return f"That is {packets:,} coded packets, of which any {option.w:,} recover the object."
 
 
 def _unattainable(advice: Advice) -> Iterator[str]:
@@ -100,19 +138,21 @@ def _unattainable(advice: Advice) -> Iterator[str]:
         )
 
 
-def _check(advice: Advice) -> Iterator[str]:
-    check = advice.best.check
+def _check(advice: Advice, option: Option) -> Iterator[str]:
+    check = option.check
     found = f"in the second half it recovers {percent(check.probability)} in time"
-    if advice.best.verdict == "holds":
+    if option.verdict == "holds":
         yield f"It passes its check: {found}."
         if check.low < advice.probability:
-            yield f"The trace cannot rule out a rate as low as {percent(check.low)}."
-        return
-    if advice.best.verdict == "unclear":
+            yield f"That half alone cannot rule out a rate as low as {percent(check.low)}."
+    elif option.verdict == "unclear":
         yield f"The check does not confirm it: {found}, short of the target but within chance."
     else:
         yield f"It fails its check: {found}."
-    if not (hindsight := advice.hindsight):
+
+
+def _hindsight(advice: Advice) -> Iterator[str]:
+    if not (hindsight := advice.hindsight) or (advice.safe and advice.safe.verdict == "holds"):
         return
     if hindsight.verdict == "holds":
         yield (
@@ -142,6 +182,32 @@ def _replication(advice: Advice) -> Iterator[str]:
     else:
         yield f"Plain replication cannot meet the target{'' if best.meets_target else ' either'}."
         yield f"It reaches {percent(copies.search.probability)} at most."
+
+
+def _absence(advice: Advice) -> Iterator[str]:
+    if not (absence := advice.absence):
+        return
+    few = len(absence.collectors) <= _FEW * absence.among
+    yield f"{'A few absent' if few else 'Absent'} collectors decide the answer."
+    yield (
+        f"In {advice.isolated[0]:.1%} of the first half's trials the collector meets nobody before "
+        f"the deadline, and {len(absence.collectors):,} of the {absence.among:,} nodes make up "
+        f"nine tenths of those: {listed(absence.collectors, 3)}."
+    )
+    yield f"Without those trials, T = {format_exact(absence.budget)} with w = {absence.w} would do."
+
+
+def _spread(advice: Advice) -> Iterator[str]:
+    if not advice.cohort_budgets:
+        return
+    found = [format_exact(budget) for budget in sorted(filter(None, advice.cohort_budgets))]
+    if not found:
+        yield "No cohort meets the target alone."
+        return
+    yield f"Single cohorts need T = {' to '.join(dict.fromkeys((found[0], found[-1])))}."
+    yield f"Their smallest budgets are {listed(found, 20)}."
+    if missing := len(advice.cohort_budgets) - len(found):
+        yield f"In {missing} of the {len(advice.cohort_budgets)}, no budget meets the target."
 
 
 def _isolated(advice: Advice, share: float, half: str) -> Iterator[str]:

@@ -1,17 +1,19 @@
 """The parameters of advice."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from spraytrace.basics.settings import Positive, Seconds, checked
+from spraytrace.basics.settings import Count, Positive, Seconds, checked
 from spraytrace.basics.units import parse_fraction
-from spraytrace.networks.cohorts import CohortSettings
+from spraytrace.networks.cohorts import CohortSettings, require_cohort_size
 from spraytrace.options.advice import AdviseOptions
 from spraytrace.protocol.settings import LinkSettings
 
 _HIGHEST_PROBABILITY = 0.9999
+_TRIALS, _SHARED_TRIALS = 2_000, 20_000
+_FEWEST_MISSES = 20
 
 
 def _share(value: object) -> float:
@@ -34,9 +36,15 @@ class AdviceSettings(LinkSettings, CohortSettings, options=AdviseOptions):
     from_creation: bool
     range_m: Positive | None = None
     """None stands for the study's shortest."""
+    cohorts: Count
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_cohort_size(self, self.cohorts)
+        return self
 
     @property
     def trials(self) -> int:
-        """The number of trials for each allocation. On the ideal link they can share a spray."""
-        usual = 20_000 if self.link == "ideal" else 2_000
-        return max(usual, math.ceil(round(20 / (1 - self.probability), 3)))
+        """The number of trials in each cohort. On the ideal link they can share a spray."""
+        usual = max(_SHARED_TRIALS // self.cohorts, _TRIALS) if self.link == "ideal" else _TRIALS
+        return max(usual, math.ceil(round(_FEWEST_MISSES / (1 - self.probability), 3)))

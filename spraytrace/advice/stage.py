@@ -3,29 +3,32 @@
 from dataclasses import dataclass
 from typing import Unpack
 
-from spraytrace.advice.adviser import find_advice
+from spraytrace.advice.adviser import Fleet, find_advice
 from spraytrace.advice.result import Advice, advice_from, advice_to_facts
+from spraytrace.advice.search import survey
 from spraytrace.advice.settings import AdviceSettings
 from spraytrace.basics.arrays import NodeIds
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import format_duration
-from spraytrace.networks.cohorts import draw_cohorts
+from spraytrace.networks.cohorts import draw_cohorts, eligible_nodes
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.options.advice import AdviseOptions
+from spraytrace.options.replay import PAPER_PROTOCOL
+from spraytrace.protocol.rules import protocol_hash
 from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.advice import ADVICE
 from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.manifest import Recipe
 
-_REVISION = 1
+_REVISION = 2
 
 
 @with_options
 def advise(study: PathLike, **options: Unpack[AdviseOptions]) -> Advice:
-    """Finds the smallest budget, and its w, that recover the object in time.
+    """Finds a safe budget, and the smallest one, that recover the object in time.
 
     It searches the first half of the trace by replay, checks the answer on the second half, and
     stores both in the study for the report.
@@ -39,7 +42,7 @@ def advise(study: PathLike, **options: Unpack[AdviseOptions]) -> Advice:
 @dataclass(frozen=True)
 class AdvicePlan:
     settings: AdviceSettings
-    node_ids: NodeIds
+    members: list[NodeIds]
 
 
 def plan_advice(study: Study, settings: AdviceSettings) -> AdvicePlan:
@@ -51,23 +54,30 @@ def plan_advice(study: Study, settings: AdviceSettings) -> AdvicePlan:
             f"trace, which lasts {format_duration(end_s)}. One half is searched and the other "
             f"checks the answer, so give a deadline well under {format_duration(end_s / 2)}."
         )
-    return AdvicePlan(settings, draw_cohorts(study, settings)[0])
+    return AdvicePlan(settings, draw_cohorts(study, settings, settings.cohorts))
 
 
 def run_advice(editor: Editor, plan: AdvicePlan) -> None:
     study, wanted_m = editor.study, plan.settings.range_m
     range_m = study.require_ranges([wanted_m] if wanted_m else None)[0]
     settings = plan.settings.model_copy(update={"range_m": range_m})
+    code = protocol_hash(survey(len(plan.members[0])), settings.tail, PAPER_PROTOCOL)
     recipe = Recipe(
         kind=ADVICE,
         revision=_REVISION,
-        parameters=settings.recorded(),
+        parameters=settings.recorded() | {"protocol_hash": code},
         upstream=study.keys([contacts_stage(range_m)]),
     )
     if editor.has(ADVICE, recipe):
         return
     with editor.stage(ADVICE, recipe) as draft:
-        (contacts,) = cohort_contacts(study, range_m, [plan.node_ids])
-        advice, tried = find_advice(contacts, len(plan.node_ids), study.trace.end_s, settings)
+        fleet = Fleet(
+            plan.members,
+            list(cohort_contacts(study, range_m, plan.members)),
+            study.nodes["node"].to_list(),
+            study.trace.end_s,
+            chosen_on_both_halves=len(eligible_nodes(study, settings)) < study.trace.nodes,
+        )
+        advice, tried = find_advice(fleet, settings)
         draft.write(ADVICE, tried)
         draft.facts = advice_to_facts(advice)

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from spraytrace.analysis.kaplan_meier import survival_at
+from spraytrace.analysis.kaplan_meier import KaplanMeier
 from spraytrace.basics.arrays import Floats
 
 
@@ -43,4 +43,4 @@ def intercontact_survival(contacts: pl.DataFrame, end_s: float, at_s: Floats) ->
         .to_numpy()
         .T
     )
-    return survival_at(met_s - parted_s, end_s - parted_s, at_s)
+    return KaplanMeier(met_s - parted_s, end_s - parted_s).survival(at_s)

@@ -1,12 +1,14 @@
 """Paired comparisons between values of w. A *cut* is the share of the delay that one saves."""
 
 import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
-from spraytrace.analysis.delays import Outcome, Sweep
-from spraytrace.analysis.estimates import TAIL, Estimate, Interval
+from spraytrace.analysis.design import TAIL
+from spraytrace.analysis.estimates import Estimate, Interval
 from spraytrace.basics.arrays import Floats
 
 
@@ -14,12 +16,14 @@ from spraytrace.basics.arrays import Floats
 class Ranking:
     """Which w is best for one statistic."""
 
-    best_w: int | None
-    """None if no w reaches the quantile."""
-    confidence: float
-    """The share of resamples in which it is the best. A tie is shared."""
+    ahead: int | None
+    """The w with the lowest estimate; None if no w reaches the quantile."""
+    contenders: tuple[int, ...]
+    """That w, and those that cannot be told from it. The best is among them 19 times in 20."""
     cuts: dict[int, Interval]
-    """Each other w against the smallest. The intervals hold for all of them at once."""
+    """Each other w against the smallest, widened to allow for picking the best of them."""
+    tail: float
+    """What each of its comparisons risks."""
 
     @property
     def coding_wins(self) -> bool:
@@ -32,54 +36,87 @@ def cut_of(before: Floats | float, after: Floats | float) -> Floats:
         return np.where((before == after) & np.isfinite(before), 0.0, 1 - np.divide(after, before))
 
 
-def cut(before: Estimate, after: Estimate, horizon_s: float, tail: float = TAIL) -> Interval:
-    """A quantile that is not reached lies anywhere past the horizon, and the interval allows for
-    that. The cut itself is then undefined.
+def cut(before: Estimate, after: Estimate, tail: float = TAIL) -> Interval:
+    """Estimates the cut from one estimate to another on the same trials.
+
+    If a quantile is not reached the cut is undefined, and yet it may have a bound.
     """
-    reached = math.isfinite(before.value) and math.isfinite(after.value)
-    value = float(cut_of(before.value, after.value)) if reached else math.nan
-    if not before.bounded:
-        return Interval(value, -math.inf, 1.0)
-
-    def soonest(draws: Floats) -> Floats:
-        return np.where(np.isinf(draws), horizon_s, draws)
-
-    least = Interval.around(value, cut_of(soonest(before.draws), after.draws), tail)
-    most = Interval.around(value, cut_of(before.draws, soonest(after.draws)), tail)
-    return Interval(value, least.low, most.high)
+    first, second = before.interval, after.interval
+    reached = math.isfinite(first.value) and math.isfinite(second.value)
+    value = float(cut_of(first.value, second.value)) if reached else math.nan
+    if not reached or not before.sensitivity.low or not after.sensitivity.low:
+        least, most = cut_of(first.low, second.high), cut_of(first.high, second.low)
+        return Interval(value, float(least), float(most))
+    ratio = combine(lambda values: np.log(values[1] / values[0]), [before, after], tail)
+    with np.errstate(over="ignore"):
+        return Interval(value, float(1 - np.exp(ratio.high)), float(1 - np.exp(ratio.low)))
 
 
-def widest_cut(sweep: Sweep, statistic: str) -> Interval:
-    """Estimates the cut from the smallest w to the largest, as the paper does."""
-    first, last = (sweep.outcomes[end].estimates[statistic] for end in (0, -1))
-    return cut(first, last, sweep.horizon_s)
+def rank(estimates: Mapping[int, Estimate]) -> Ranking:
+    """Compares estimates, given by rising w.
 
-
-def cuts_by_cohort(before: Outcome, after: Outcome, statistic: str) -> Floats:
-    """The cut within each cohort; NaN where a quantile is not reached."""
-    first, last = (outcome.sample.by_cohort(statistic) for outcome in (before, after))
-    return np.where(np.isfinite(first + last), cut_of(first, last), np.nan)
-
-
-def rank(sweep: Sweep, statistic: str) -> Ranking:
-    """The best of many noisy figures flatters itself, so the intervals are simultaneous."""
-    estimates = {outcome.w: outcome.estimates[statistic] for outcome in sweep.outcomes}
+    The best of many noisy figures flatters itself, so the comparisons share the risk of 5%.
+    """
     (_, first), *others = estimates.items()
-    best_w = min(estimates, key=lambda w: estimates[w].value)
-    draws = np.array([estimate.draws for estimate in estimates.values()])
-    least = draws.min(axis=0)
-    wins = (estimates[best_w].draws == least) & np.isfinite(least)
-    confidence = float(np.mean(wins / (draws == least).sum(axis=0)))
-    tail = _simultaneous_tail([cut_of(first.draws, other.draws) for _, other in others])
-    cuts = {w: cut(first, other, sweep.horizon_s, tail) for w, other in others}
-    return Ranking(best_w if math.isfinite(estimates[best_w].value) else None, confidence, cuts)
+    ahead, tail = min(estimates, key=lambda w: estimates[w].value), 2 * TAIL / len(estimates)
+    cuts = {w: cut(first, other, tail) for w, other in others}
+    if math.isinf(estimates[ahead].value):
+        return Ranking(None, tuple(estimates), cuts, tail)
+    beaten = {
+        w for w, e in estimates.items() if w != ahead and cut(e, estimates[ahead], tail).low > 0
+    }
+    return Ranking(ahead, tuple(w for w in estimates if w not in beaten), cuts, tail)
 
 
-def _simultaneous_tail(draws: list[Floats]) -> float:
-    """The tail to leave at each end so that 95% of resamples lie within every interval."""
-    if len(draws) < 2:
-        return TAIL
-    ranks = np.argsort(np.argsort(draws, axis=1, kind="stable"), axis=1)
-    count = ranks.shape[1]
-    depth = np.minimum(ranks, count - 1 - ranks).min(axis=0)
-    return min(TAIL, float(np.quantile(depth, 2 * TAIL)) / count)
+def combine(
+    function: Callable[[Floats], float], estimates: Sequence[Estimate], tail: float = TAIL
+) -> Interval:
+    """Gives an interval for a function of estimates that rest on the same trials.
+
+    Each estimate is moved to its bounds in turn, and the changes add up as the estimates' errors
+    do. So skewed and open intervals carry over. This is Zou and Donner's method of recovering
+    variances, with the correlations taken from the design.
+    """
+    values = np.array([estimate.value for estimate in estimates])
+    if not np.isfinite(values).all():
+        return Interval(math.nan, -math.inf, math.inf)
+    with np.errstate(all="ignore"):
+        value = float(function(values))
+        changes = np.array(
+            [
+                [function(np.r_[values[:i], end, values[i + 1 :]]) - value for end in ends]
+                for i, ends in enumerate((e.sensitivity.low, e.sensitivity.high) for e in estimates)
+            ]
+        )
+    undefined = np.isnan(changes).any(axis=1)
+    falls = np.where(undefined, np.inf, np.maximum(-changes.min(axis=1), 0))
+    rises = np.where(undefined, np.inf, np.maximum(changes.max(axis=1), 0))
+    signs = np.where(changes[:, 1] < changes[:, 0], -1, 1)
+    total = _adder(estimates, signs, tail)
+    # Steps of unequal length can cancel by chance, so no side is nearer than if they were even.
+    even = total(np.where(np.isinf(falls + rises), np.minimum(falls, rises), (falls + rises) / 2))
+    even = even if math.isfinite(even) else 0
+    return Interval(value, value - max(total(falls), even), value + max(total(rises), even))
+
+
+def _adder(estimates: Sequence[Estimate], signs: Floats, tail: float) -> Callable[[Floats], float]:
+    """Makes a function that adds up steps, one for each estimate, as their errors add up."""
+    design = estimates[0].design
+    errors = [estimate.sensitivity.errors() for estimate in estimates]
+    margins = np.array([estimate.sensitivity.margin for estimate in estimates])
+    scales = np.divide(signs, margins, out=np.zeros(len(signs)), where=margins > 0)
+    # Errors can agree by chance where few trials decide them, so a part counts as independent.
+    evidence = np.array([estimate.sensitivity.evidence for estimate in estimates])
+    independent = np.where(margins > 0, 1 / (1 + evidence), 1)
+    widening = float(special.ndtri(tail) / special.ndtri(TAIL))
+
+    def total(steps: Floats) -> float:
+        if np.isinf(steps).any():
+            return math.inf
+        weights = steps * scales * np.sqrt(1 - independent)
+        together = np.sum([w * each for w, each in zip(weights, errors, strict=True)], axis=0)
+        return math.hypot(
+            design.margin(together, tail), widening * math.sqrt(independent @ steps**2)
+        )
+
+    return total

@@ -1,21 +1,27 @@
-"""Statistics of one setting's delays, with censoring and intervals.
+"""Estimates from one setting's delays, with censoring and 95% intervals.
 
-Inside this package a censored delay, and a d(Ps) that is not reached, are infinite.
+Inside this package a censored delay, a d(Ps) that is not reached, and an open end are infinite.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
-from spraytrace.analysis.kaplan_meier import Weights, weighted_statistics
-from spraytrace.basics.arrays import Floats
+from spraytrace.analysis.design import TAIL, Design
+from spraytrace.analysis.kaplan_meier import KaplanMeier
+from spraytrace.basics.arrays import Floats, Mask
 
 QUANTILES = {"d50": 0.5, "d90": 0.9, "d99": 0.99}
-TAIL = 0.025
-"""What a 95% interval leaves on each side."""
+STATISTICS = ("mean", *QUANTILES)
+
+_MOST_SKEWED = 0.4
+"""A margin above this share of the mean comes from having few groups, and not from skew."""
 
 
 class Interval(NamedTuple):
@@ -23,72 +29,167 @@ class Interval(NamedTuple):
     low: float
     high: float
 
-    @classmethod
-    def around(cls, value: float, draws: Floats, tail: float = TAIL) -> "Interval":
-        """The percentile interval. A draw that is undefined counts against both ends."""
-        low = np.quantile(np.where(np.isnan(draws), -np.inf, draws), tail, method="lower")
-        high = np.quantile(np.where(np.isnan(draws), np.inf, draws), 1 - tail, method="higher")
-        return cls(float(value), float(low), float(high))
+
+class Sensitivity(NamedTuple):
+    """How an estimate moves with its trials: what it takes to combine it with others."""
+
+    errors: Callable[[], Floats]
+    """Each trial's part in the error, up to a positive factor."""
+    low: float
+    high: float
+    """Where the estimate would lie if the sum of the errors were off by ``margin``."""
+    margin: float
+    evidence: float
+    """How many trials it turns on: for d(0.99), a hundredth of them."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    value: float
-    draws: Floats
-    """The value in each resample."""
-    bounded: bool = True
-    """False if there are too few trials to bound a quantile from above."""
+    interval: Interval
+    design: Design
+    sensitivity: Sensitivity
 
     @property
-    def interval(self) -> Interval:
-        interval = Interval.around(self.value, self.draws)
-        return interval if self.bounded else interval._replace(high=math.inf)
+    def value(self) -> float:
+        return self.interval.value
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Delays and horizons, with a row for each cohort."""
+    """The delay and the horizon of each trial."""
 
     delays: Floats
     horizons_s: Floats
     restriction_s: float
     """The mean counts no delay as longer than this, which is within every horizon."""
-
-    def estimates(self, weights: Weights) -> dict[str, Estimate]:
-        """``mean``, ``censored_share`` and each of ``QUANTILES``."""
-        values, draws = self.values(), self._statistics(weights)
-        # With few trials, even the longest delay may well lie below the true quantile.
-        bounded = {name: p**self.delays.size <= TAIL for name, p in QUANTILES.items()}
-        return {
-            name: Estimate(values[name], draws[name], bounded.get(name, True)) for name in values
-        }
-
-    def values(self) -> dict[str, float]:
-        return {name: float(value[0]) for name, value in self._statistics(self._once).items()}
-
-    def by_cohort(self, name: str) -> Floats:
-        cohorts = zip(self.delays, self.horizons_s, strict=True)
-        return np.array([Sample(*row, self.restriction_s).values()[name] for row in cohorts])
-
-    def quantiles(self, probabilities: Sequence[float], weights: Weights | None = None) -> Floats:
-        """d(Ps) at each probability (row), in the sample or else in each resample (column)."""
-        chosen = self._once if weights is None else weights
-        return weighted_statistics(*self._flat, probabilities, chosen).quantiles
+    design: Design
 
     @property
-    def _once(self) -> Weights:
-        return np.ones((self.delays.size, 1), np.uint8)
+    def restricted(self) -> int:
+        """How many delays the mean cuts short, the censored ones included."""
+        return int((self.delays > self.restriction_s).sum())
 
-    @property
-    def _flat(self) -> tuple[Floats, Floats, float]:
-        return self.delays.flatten(), self.horizons_s.flatten(), self.restriction_s
+    def estimates(self) -> dict[str, Estimate]:
+        """Estimates each of ``STATISTICS``."""
+        curve = KaplanMeier(self.delays, self.horizons_s)
+        return {"mean": self.mean()} | {n: self.quantile(p, curve) for n, p in QUANTILES.items()}
 
-    def _statistics(self, weights: Weights) -> dict[str, Floats]:
-        mean, share, quantiles, *_ = weighted_statistics(
-            *self._flat, [*QUANTILES.values()], weights
+    def values(self, chosen: Mask | slice = slice(None)) -> dict[str, float]:
+        """The same with no intervals, for some of the trials."""
+        delays = self.delays[chosen]
+        quantiles = KaplanMeier(delays, self.horizons_s[chosen]).quantiles([*QUANTILES.values()])
+        mean = np.minimum(delays, self.restriction_s).mean()
+        return dict(zip(STATISTICS, map(float, [mean, *quantiles]), strict=True))
+
+    def mean(self) -> Estimate:
+        """Estimates the restricted mean.
+
+        Delays are skewed, so the margin is shared out between the two sides as for a gamma
+        distribution. Each side also allows for what a sample of this size can miss altogether.
+        """
+        delays, distinct = np.minimum(self.delays, self.restriction_s), self.design.distinct
+        mean, errors = float(delays.mean()), self._mean_errors()
+        unseen = 1 - TAIL ** (1 / distinct)
+
+        def bounds(margin: float) -> tuple[float, float]:
+            below, above = _skewed(margin, mean)
+            low = mean - max(below, unseen * mean)
+            high = mean + max(above, unseen * (float(delays.max()) - mean))
+            return max(low, 0.0), min(high, self.restriction_s)
+
+        alone = self.design.ungrouped.margin(errors)
+        sensitivity = Sensitivity(self._mean_errors, *bounds(alone), alone, distinct)
+        return Estimate(
+            Interval(mean, *bounds(self.design.margin(errors))), self.design, sensitivity
         )
-        return {
-            "mean": mean,
-            "censored_share": share,
-            **dict(zip(QUANTILES, quantiles, strict=True)),
-        }
+
+    def quantile(self, probability: float, curve: KaplanMeier | None = None) -> Estimate:
+        """Estimates d(Ps). Its bounds are observed delays, at ranks from the binomial distribution.
+
+        For independent trials that is exact. For others, it takes their effective number.
+        """
+        curve = curve or KaplanMeier(self.delays, self.horizons_s)
+        value = float(curve.quantiles(probability))
+        threshold_s = value if math.isfinite(value) else self.restriction_s
+        errors = partial(self._exceedance_errors, threshold_s)
+        watched = float(np.mean(self.horizons_s >= threshold_s))
+        distinct = self.design.distinct * watched
+        effective = self.design.effective_trials(errors()) * watched
+
+        def bounds(below: float, above: float) -> tuple[float, float]:
+            low = min(float(curve.quantiles(below)), float(self.horizons_s.max()))
+            high = float(curve.quantiles(above)) if above <= 1 else math.inf
+            return low if below > 0 else 0.0, high
+
+        below, above = _ranks(probability, effective)
+        # The effective number is itself noisy, so a near miss takes all 5% of the risk instead.
+        if probability**distinct <= TAIL < probability**effective <= 2 * TAIL:
+            above = 1
+        interval = Interval(value, *bounds(below, above))
+
+        # What two settings have in common cancels in a comparison, so an open end need not carry
+        # over. The slope is taken over as wide a range as the data bound.
+        enough = max(effective, min(distinct, 2 * fewest_trials(probability)))
+        near = bounds(*_ranks(probability, enough))
+        margin = self.design.margin(errors()) * math.sqrt(effective / enough)
+        evidence = distinct * min(probability, 1 - probability)
+        return Estimate(interval, self.design, Sensitivity(errors, *near, margin, evidence))
+
+    def censored_share(self) -> Interval:
+        censored = np.isinf(self.delays)
+        share = float(censored.mean())
+        trials = min(map(self.design.effective_trials, (censored - share, self._mean_errors())))
+        return share_interval(share, trials)
+
+    def _mean_errors(self) -> Floats:
+        delays = np.minimum(self.delays, self.restriction_s)
+        errors: Floats = (delays - delays.mean()) / len(delays)
+        return errors
+
+    def _exceedance_errors(self, threshold_s: float) -> Floats:
+        """Whether each delay is over a threshold, among the trials that are watched so long."""
+        watched = self.horizons_s >= threshold_s
+        over = watched & (self.delays > threshold_s)
+        if not over.any():
+            over = watched & (self.delays == threshold_s)
+        errors: Floats = (over - watched * (over.sum() / watched.sum())) / watched.sum()
+        return errors
+
+
+def share_interval(share: float, trials: float) -> Interval:
+    """Clopper and Pearson's interval. The number of trials need not be whole."""
+    met, missed = share * trials, (1 - share) * trials
+    low = special.betaincinv(met, missed + 1, TAIL) if met else 0
+    high = special.betaincinv(met + 1, missed, 1 - TAIL) if missed else 1
+    return Interval(share, float(low), float(high))
+
+
+def quantiles_of(delays: Floats, horizons_s: Floats, probabilities: ArrayLike) -> Floats:
+    """Estimates d(Ps), with no interval, from arrays that broadcast against each other."""
+    flat = (array.ravel() for array in np.broadcast_arrays(delays, horizons_s))
+    return KaplanMeier(*flat).quantiles(probabilities)
+
+
+def fewest_trials(probability: float) -> int:
+    """How many independent trials it takes to bound d(Ps) from above: 368 for d(0.99)."""
+    return math.ceil(math.log(TAIL) / math.log(probability))
+
+
+def _ranks(probability: float, trials: float) -> tuple[float, float]:
+    """The shares of the sample at which a quantile's bounds lie; beyond 0 or 1 if it has none."""
+    below, above = -math.inf, math.inf
+    if (1 - probability) ** trials <= TAIL:
+        below = special.bdtrik(TAIL, trials, probability) / trials
+    if probability**trials <= TAIL:
+        above = 1 - special.bdtrik(TAIL, trials, 1 - probability) / trials
+    return below, above
+
+
+def _skewed(margin: float, mean: float) -> tuple[float, float]:
+    """Shares a margin out below and above a mean, as a gamma distribution would."""
+    if not margin or math.isinf(margin):
+        return margin, margin
+    relative = min(margin / mean, _MOST_SKEWED)
+    shape = (special.ndtri(TAIL) / relative) ** 2
+    low, high = shape / special.gammaincinv(shape, [1 - TAIL, TAIL])
+    return float(margin * (1 - low) / relative), float(margin * (high - 1) / relative)

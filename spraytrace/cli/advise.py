@@ -10,7 +10,7 @@ from spraytrace.options.advice import AdviseOptions
 
 @with_flags
 def advise(study: Study, *, json: Json = False, **options: Unpack[AdviseOptions]) -> None:
-    """Find the smallest budget that meets a deadline, and check it."""
+    """Find a safe budget for a deadline, and check it."""
     advice = spraytrace.advise(study, **options)
 
     from json import dumps

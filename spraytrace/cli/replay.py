@@ -1,11 +1,11 @@
 """The replay command."""
 
+from collections.abc import Iterator
 from typing import Any, Unpack
 
 import spraytrace
 from spraytrace.basics.units import (
     counted,
-    format_delay,
     format_duration,
     format_exact,
     format_interval,
@@ -19,24 +19,25 @@ from spraytrace.options.replay import ReplayOptions
 def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
     """Replay coded spray-and-wait on the contacts."""
     estimates = spraytrace.replay(study, **options)
-    protocol, cohorts, worlds = options["protocol"], options["cohorts"], options["worlds"]
+    protocol = options["protocol"]
     settings = estimates.partition_by(
         "range_m", "budget", "recovery_start", "latest_start", as_dict=True
     )
-    for (range_, total, *span), rows in settings.items():
+    notes: dict[str, None] = {}
+    for (range_, total, *span), table in settings.items():
+        rows = table.to_dicts()
         where = "" if range_ is None else f", {format_exact(range_)} m"
         when = " to ".join(map(format_duration, dict.fromkeys(span)))
         what = protocol if protocol in ("direct", "epidemic") else f"{protocol}, T = {total:g}"
-        say(f"{what}{where}, start at {when}, {counted(rows['trials'][0], 'trial')}")
-        header = ("w", "Mean", "Median", "d(0.99)", "Censored", "Transmissions")
-        say_table(header, map(_cells, rows.iter_rows(named=True)))
-        if rows["censored"].sum():
-            say(
-                f"* Restricted to {format_delay(rows['horizon'][0])}, as some trials never recover."
-            )
+        say(f"{what}{where}, start at {when}, {counted(rows[0]['trials'], 'trial')}")
+        say_table(
+            ("w", "Mean", "Median", "d(0.99)", "Censored", "Transmissions"), map(_cells, rows)
+        )
+        for line in _findings(rows):
+            say(line)
         say()
-    covered = "worlds" if worlds else "cohorts and pairs" if cohorts > 1 else "pairs only"
-    say(f"In brackets: 95% intervals for the choice of {covered}.")
+        notes |= dict.fromkeys(filter(None, _scope(rows[0])))
+    say(" ".join(notes))
 
 
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:
@@ -44,6 +45,30 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
         format_interval(row[name], row[f"{name}_low"], row[f"{name}_high"])
         for name in ("mean", "d50", "d99")
     )
-    if row["censored"]:
+    if row["restricted"]:
         mean += "*"
     return str(row["w"]), mean, median, tail, f"{row['censored']:,}", f"{row['transmissions']:.1f}"
+
+
+def _findings(rows: list[dict[str, Any]]) -> Iterator[str]:
+    """Names the best w of one setting, and explains the marks in its table."""
+    from spraytrace.analysis import caveats
+
+    for name, label in (("mean", "the mean"), ("d99", "d(0.99)")):
+        if len(rows) > 1 and any(row[name] is not None for row in rows):
+            yield caveats.best_w((row["w"] for row in rows if row[f"{name}_may_be_best"]), label)
+    if any(row["restricted"] for row in rows):
+        yield "* " + caveats.restriction(rows[0]["horizon"])
+    for name in ("d50", "d99"):
+        if open_ended := [r for r in rows if r[name] is not None and r[f"{name}_high"] is None]:
+            censored = max(row["censored"] for row in open_ended)
+            distinct, covers = rows[0]["distinct_trials"], rows[0]["covers"]
+            yield caveats.open_end(name, distinct=distinct, censored=censored, covers=covers)
+
+
+def _scope(row: dict[str, Any]) -> Iterator[str]:
+    from spraytrace.analysis import caveats
+
+    yield caveats.repeats(row["trials"], row["distinct_trials"])
+    yield caveats.coverage(row["covers"])
+    yield caveats.time_limit(row["covers"], drawn=row["latest_start"] > row["recovery_start"])

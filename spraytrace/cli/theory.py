@@ -7,7 +7,13 @@ from typing import Annotated, Any, Unpack
 import typer
 
 import spraytrace
-from spraytrace.basics.units import format_duration, format_exact, format_rate
+from spraytrace.basics.units import (
+    format_delay,
+    format_duration,
+    format_exact,
+    format_interval,
+    format_rate,
+)
 from spraytrace.cli.options import Json, Study, flag, option, with_flags
 from spraytrace.cli.terminal import say, say_table
 from spraytrace.options.advice import CompareOptions, FitOptions
@@ -151,7 +157,10 @@ def compare(study: Study, *, json: Json = False, **options: Unpack[CompareOption
         ]
         say_table(("", "Median", "d(0.9)", "d(0.99)"), table, left=1)
         say()
-    say("Each model's error on the second half; in brackets, with its sign. Medians over cohorts.")
+    say(
+        "Each cell has the forecast with its 95% range, its error (with its sign), and in how "
+        "many cohorts the range held. Forecasts and errors are medians over cohorts."
+    )
     if errors["peeks"].any():
         say("* Not a forecast: it is told when each node is active in the second half.")
     else:
@@ -162,10 +171,14 @@ def _replayed(row: dict[str, Any], cohorts: int) -> str:
     if not row["cohorts"]:
         return "not reached"
     some = f" in {row['cohorts']} of {cohorts}" if row["cohorts"] < cohorts else ""
-    return format_duration(row["replayed"]) + some
+    return format_delay(row["replayed"]) + some
 
 
 def _missed(row: dict[str, Any]) -> str:
+    held = f"held in {row['held']} of {row['tested']}"
+    if not row["cohorts"]:
+        return f"–\n{held}"
+    forecast = format_interval(row["predicted"], row["predicted_low"], row["predicted_high"])
     if row["error"] is None or row["bias"] is None:
-        return "unbounded" if row["cohorts"] else "–"
-    return f"{row['error']:.1%} ({row['bias']:+.0%})"
+        return f"{forecast}\n{held}"
+    return f"{forecast}\noff by {row['error']:.1%} ({row['bias']:+.0%}), {held}"

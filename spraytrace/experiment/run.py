@@ -17,9 +17,10 @@ from spraytrace.options.common import ClusterOptions
 from spraytrace.report.stage import run_report
 from spraytrace.runtime import resources
 from spraytrace.study.editor import Editor, edit_study
+from spraytrace.study.kinds.advice import ADVICE
 from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.experiment import EXPERIMENT
-from spraytrace.study.kinds.replay import replay_stage
+from spraytrace.study.kinds.replay import REPLAY, replay_stage
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
 from spraytrace.trials.plan import Plan, plan_replay
@@ -60,6 +61,7 @@ def run_experiment(
         if advice:
             run_advice(editor, advice)
             editor.commit()
+        _drop_unlisted(editor, file)
         _record(editor, file)
         editor.commit()
         return run_report(editor)
@@ -109,6 +111,26 @@ def _plan_advice(editor: Editor, file: ExperimentFile) -> AdvicePlan | None:
         raise SpraytraceError(f"{file.name}, [advise]: {error}") from None
 
 
+def _results(file: ExperimentFile) -> list[str]:
+    """The stages of the replays and the advice that the file asks for."""
+    names = [replay_stage(replay.name) for replay in file.experiment.replay]
+    return [*names, ADVICE] if file.experiment.advise else names
+
+
+def _drop_unlisted(editor: Editor, file: ExperimentFile) -> None:
+    """Makes stale what an earlier version of the file made, and this one does not ask for."""
+    stages = editor.study.manifest.stages
+    if EXPERIMENT not in stages or stages[EXPERIMENT].recipe.parameters["name"] != file.name:
+        return
+    earlier = stages[EXPERIMENT].recipe
+    replays = {
+        name: key for name, key in earlier.upstream.items() if stages[name].recipe.kind == REPLAY
+    }
+    for name, key in earlier.parameters.get("results", replays).items():
+        if name not in _results(file) and stages[name].key == key:
+            editor.drop(name)
+
+
 def _record(editor: Editor, file: ExperimentFile) -> None:
     """Keeps the file in the manifest, with its audit, for the report to show."""
     settings = file.experiment
@@ -119,6 +141,7 @@ def _record(editor: Editor, file: ExperimentFile) -> None:
     parameters: dict[str, Any] = {
         "name": file.name,
         "text": file.text,
+        "results": editor.study.keys(_results(file)),
         "report": settings.report.recorded(),
         "theory": settings.theory and settings.theory.recorded(),
     }

@@ -15,7 +15,7 @@ def cohort_contacts(
 ) -> Iterator[pl.DataFrame]:
     """The contacts within each cohort, whose nodes are numbered from 0. The study is read once."""
     contacts = load_contacts(study, range_m, np.unique(np.concatenate(cohorts)))
-    return (_among(contacts, node_ids) for node_ids in cohorts)
+    return (among(contacts, node_ids) for node_ids in cohorts)
 
 
 def load_contacts(study: Study, range_m: float | None, node_ids: NodeIds) -> pl.DataFrame:
@@ -26,7 +26,7 @@ def load_contacts(study: Study, range_m: float | None, node_ids: NodeIds) -> pl.
     return contacts.collect()
 
 
-def _among(contacts: pl.DataFrame, node_ids: NodeIds) -> pl.DataFrame:
+def among(contacts: pl.DataFrame, node_ids: NodeIds) -> pl.DataFrame:
     """The contacts within a cohort, with each id replaced by its index in ``node_ids``."""
     a, b = contacts["a_id"].to_numpy(), contacts["b_id"].to_numpy()
     index = np.full(max(b.max(initial=0), node_ids.max()) + 1, -1, np.int32)

@@ -10,11 +10,11 @@ class Stream(IntEnum):
 
     COHORTS = 0
     PAIRS = 1
-    BOOTSTRAP = 2
     STARTS = 3
     ADVICE_SEARCH = 10
     ADVICE_CHECK = 11
     FORECASTS = 12
+    POISSON_TRACES = 13
 
 
 def generator(seed: int, stream: Stream, *indices: int) -> np.random.Generator:

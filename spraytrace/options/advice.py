@@ -26,7 +26,7 @@ class _Target(TypedDict, total=False):
 
 
 class AdviseOptions(_Target, OneRangeOptions, LinkOptions, CohortOptions, total=False):
-    pass
+    cohorts: Cohorts
 
 
 class FitOptions(RangesOptions, total=False):

@@ -4,8 +4,9 @@ A protocol is plain Python. It is tabulated once per budget and w, and the kerne
 To add one, write its function and list it in ``PROTOCOLS``.
 """
 
+import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
@@ -62,14 +63,29 @@ class Rule(NamedTuple):
     """By whether the holder is the source, and by how many packets it holds."""
 
 
-@lru_cache(maxsize=1024)
 def make_rule(budget: Fraction, w: int, tail: str, name: str) -> Rule:
-    protocol = PROTOCOLS[name]
+    """Tabulates a protocol for one allocation."""
+    return _tabulate(budget, w, tail, PROTOCOLS[name])
+
+
+def protocol_hash(allocations: Iterable[tuple[Fraction, int]], tail: str, name: str) -> str:
+    """Hashes what a protocol does at some allocations, so that a recipe changes with its code."""
+    digest = hashlib.sha256()
+    for budget, w in allocations:
+        rule = make_rule(budget, w, tail, name)
+        digest.update(f"{rule.packets} {rule.copies}".encode() + rule.gifts.astype("<i4").tobytes())
+    return digest.hexdigest()[:16]
+
+
+@lru_cache(maxsize=1024)
+def _tabulate(budget: Fraction, w: int, tail: str, protocol: Protocol) -> Rule:
     packets = math.floor(w * budget) if protocol.coded else w
     gifts = np.zeros((2, packets + 1), np.int32)
     for is_source in (False, True):
         for held in range(1, packets + 1):
             gifts[int(is_source), held] = given = protocol.gift(Holder(held, is_source, w, tail))
             if not 0 <= given <= held - (not protocol.copies):
-                raise ValueError(f"{name} gives {given} of {held} packets, and must keep one.")
+                raise ValueError(
+                    f"The protocol gives {given} of {held} packets, and must keep one."
+                )
     return Rule(packets, w, protocol.copies, gifts)

@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from spraytrace import theory
-from spraytrace.analysis.delays import Sweep
+from spraytrace.analysis.sweeps import Sweep
 from spraytrace.report.settings import ReportSettings
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.trace import Trace
+
+_MOST_STARTS = 12
 
 
 @dataclass(frozen=True)
@@ -42,27 +43,31 @@ class ReportData:
 
     @cached_property
     def headlines(self) -> list[Sweep]:
-        """One setting of each replay, chosen without a look at its results: the shortest range,
-        the middle budget and the latest start, by which spraying is nearest to complete.
+        """One setting of each replay, chosen without a look at its results.
+
+        It has the shortest range and the middle budget. Drawn starts go before a fixed one, which
+        shows only one moment; and then the latest, by which spraying is nearest to complete.
         """
         chosen = []
         for sweeps in self.by_replay.values():
             budgets = sorted({sweep.budget for sweep in sweeps})
             wanted = (sweeps[0].range_m, budgets[(len(budgets) - 1) // 2])
-            chosen.append([s for s in sweeps if (s.range_m, s.budget) == wanted][-1])
+            fitting = (sweep for sweep in sweeps if (sweep.range_m, sweep.budget) == wanted)
+            chosen.append(max(fitting, key=lambda sweep: (sweep.drawn, sweep.start_s)))
         return chosen
+
+    @cached_property
+    def detailed(self) -> list[Sweep]:
+        """The sweeps that get a plot of their own. Many starts are shown together instead."""
+        return [
+            sweep
+            for sweep in self.sweeps
+            if len(sweep.replay.parameters["starts"]) <= _MOST_STARTS
+            or any(sweep is headline for headline in self.headlines)
+        ]
 
 
 def experiment_of(study: Study) -> dict[str, Any]:
     """The parameters of the experiment that made the study, unless it is stale."""
     stage = study.stages(EXPERIMENT).get(EXPERIMENT)
     return stage.recipe.parameters if stage else {}
-
-
-def poisson_delay(sweep: Sweep, w: int) -> theory.Delay | None:
-    """The model at the sweep's fitted rate; None where it has nothing to say."""
-    rate, parameters = sweep.meetings.fitted_rate, sweep.replay.parameters
-    sprays = parameters["protocol"] in ("spray", "source-spray") and parameters["link"] != "limited"
-    if not sprays or not 0 < rate < float("inf"):
-        return None
-    return theory.spray_delay(sweep.replay.nodes, sweep.budget, w, rate)

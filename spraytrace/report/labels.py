@@ -5,9 +5,8 @@ import re
 
 import numpy as np
 
-from spraytrace.analysis.comparison import cuts_by_cohort
-from spraytrace.analysis.delays import Outcome, Replay, Sweep
-from spraytrace.analysis.estimates import Interval
+from spraytrace.analysis.estimates import QUANTILES, Interval
+from spraytrace.analysis.sweeps import Outcome, Replay, Sweep
 from spraytrace.basics.units import (
     DAY_S,
     counted,
@@ -27,12 +26,16 @@ def percent(share: float) -> str:
 
 
 def percent_span(interval: Interval) -> str:
-    if math.isinf(interval.low):
-        return "no lower bound" if interval.high >= 1 else f"at most {percent(interval.high)}"
+    if not math.isfinite(interval.low):
+        return f"at most {percent(interval.high)}" if interval.high < 1 else "no bounds"
+    if not math.isfinite(interval.high) or interval.high == 1:
+        return f"at least {percent(interval.low)}"
     return f"{percent(interval.low)} to {percent(interval.high)}"
 
 
 def percent_interval(interval: Interval) -> str:
+    if math.isnan(interval.value):
+        return f"an unknown size ({percent_span(interval)})"
     return f"{percent(interval.value)} ({percent_span(interval)})"
 
 
@@ -43,6 +46,8 @@ def duration_cell(interval: Interval) -> Cell:
 
 def cut_cell(interval: Interval) -> Cell:
     tone = "good" if interval.low > 0 else "bad" if interval.high < 0 else ""
+    if math.isnan(interval.value):
+        return Cell(percent_span(interval), "not reached at one w", tone)
     return Cell(percent(interval.value), percent_span(interval), tone)
 
 
@@ -62,7 +67,7 @@ def replay_title(replay: Replay) -> str:
     about = link if protocol in ("spray", replay.name) else f"{protocol}, {link}"
     unnamed = replay.name in ("default", replay.parameters["link"])
     title = about if unnamed else f"{replay.name}: {about}"
-    return title[0].upper() + title[1:]
+    return capitalised(title)
 
 
 def short_name(replay: Replay) -> str:
@@ -75,7 +80,7 @@ def range_label(range_m: float | None) -> str:
 
 
 def start_label(sweep: Sweep) -> str:
-    if sweep.latest_start_s > sweep.start_s:
+    if sweep.drawn:
         return f"starts {format_duration(sweep.start_s)} to {format_duration(sweep.latest_start_s)}"
     if sweep.start_s % DAY_S == 0 and sweep.start_s + sweep.horizon_s >= 2 * DAY_S:
         return f"from day {sweep.start_s / DAY_S + 1:.0f}"
@@ -87,8 +92,16 @@ def setting_label(sweep: Sweep) -> str:
     return f"T = {sweep.budget}{where}, {start_label(sweep)}"
 
 
+def statistic_label(sweep: Sweep, statistic: str) -> str:
+    if statistic != "mean":
+        return f"d({QUANTILES[statistic]:g})"
+    if any(outcome.sample.restricted for outcome in sweep.outcomes):
+        return f"the mean (restricted to {format_duration(sweep.horizon_s)})"
+    return "the mean"
+
+
 def sample_label(replay: Replay) -> str:
-    pairs = len(replay.weights) // replay.cohorts
+    pairs = replay.pairs
     noun = "world" if replay.parameters["worlds"] else "cohort"
     if replay.cohorts == 1:
         return f"{counted(pairs, 'trial')} among {replay.nodes:,} nodes"
@@ -98,24 +111,19 @@ def sample_label(replay: Replay) -> str:
     )
 
 
-def coverage_label(replay: Replay) -> str:
-    """Which uncertainty the intervals cover."""
-    if replay.parameters["worlds"]:
-        return "the choice of worlds and pairs"
-    if replay.cohorts > 1:
-        return "the choice of cohorts and pairs, not of other days or fleets"
-    return "only the choice of pairs; other nodes or days would differ far more"
-
-
 def cohort_spread(sweep: Sweep, before: Outcome, after: Outcome, statistic: str) -> str:
     """A sentence on how a cut varies between cohorts; empty if there are not several."""
     if sweep.replay.cohorts == 1 or sweep.replay.parameters["worlds"]:
         return ""
-    cuts = cuts_by_cohort(before, after, statistic)
+    cuts = sweep.cuts_by_cohort(before, after, statistic)
     if len(cuts := cuts[np.isfinite(cuts)]) < 2:
         return ""
     low, median, high = map(percent, np.quantile(cuts, [0, 0.5, 1]))
     return f"Single cohorts give {low} to {high}, with a median of {median}."
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def stem(*parts: object) -> str:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Unpack
 
-from spraytrace.analysis.delays import load_sweeps, replay_names
+from spraytrace.analysis.sweeps import load_sweeps, replay_names
 from spraytrace.basics.errors import warn
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
@@ -18,11 +18,13 @@ from spraytrace.runtime import progress
 from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.advice import ADVICE
+from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import PAGE, REPORT
 from spraytrace.study.manifest import Recipe
+from spraytrace.trials.stage import protocol_has_changed
 
-_REVISION = 1
+_REVISION = 2
 
 
 @with_options
@@ -40,12 +42,7 @@ def run_report(editor: Editor, **overrides: Unpack[ReportOptions]) -> Path:
     experiment = experiment_of(study)
     given = {key: value for key, value in overrides.items() if value is not None}
     settings = ReportSettings.parse(experiment.get("report", {}) | given)
-    if (experiment or study.stages(ADVICE)) and not study.stages(REPLAY):
-        names = []  # A study may stop at the contacts or at advice, or be theory alone.
-    else:
-        names = replay_names(study)
-    if stale := study.stages(REPLAY, stale=True):
-        warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
+    names = _replays_to_show(study)
     current = [n for n, stage in study.manifest.stages.items() if not stage.stale and n != REPORT]
     recipe = Recipe(
         kind=REPORT,
@@ -68,6 +65,19 @@ def run_report(editor: Editor, **overrides: Unpack[ReportOptions]) -> Path:
     return study.path / REPORT / PAGE
 
 
+def _replays_to_show(study: Study) -> list[str]:
+    """The current replays: the experiment's in its order, and then any others."""
+    experiment, replays = study.stages(EXPERIMENT).get(EXPERIMENT), study.stages(REPLAY)
+    if stale := [n for n, stage in study.stages(REPLAY, stale=True).items() if not stage.dropped]:
+        warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
+    if changed := [name for name, stage in replays.items() if protocol_has_changed(stage)]:
+        warn(f"The protocol of {listed(changed)} has changed since it ran. Replay it again.")
+    if not replays and (experiment or study.stages(ADVICE)):
+        return []  # A study may stop at the contacts or at advice, or be theory alone.
+    own = [replays[n] for n in experiment.recipe.upstream if n in replays] if experiment else []
+    return list(dict.fromkeys([*(s.recipe.parameters["name"] for s in own), *replay_names(study)]))
+
+
 def headline_of(study: PathLike) -> list[str]:
     """The findings with which the current report opens, for the terminal."""
     return list(Study.open(study).manifest.stages[REPORT].facts["headline"])
@@ -76,6 +86,8 @@ def headline_of(study: PathLike) -> list[str]:
 def _headline(opening: Section) -> list[str]:
     cards = (card for block in opening.blocks if isinstance(block, Cards) for card in block.cards)
     return [
-        "\n  ".join([f"{card.title} ({card.subtitle})", *(claim for claim, _ in card.findings)])
+        "\n  ".join(
+            [f"{card.title} ({card.subtitle})", *(claim for claim, _ in card.findings if claim)]
+        )
         for card in cards
     ]

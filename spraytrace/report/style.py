@@ -48,6 +48,7 @@ RC: dict[Any, Any] = {
     "svg.hashsalt": "spraytrace",
 }
 
+_ARROW_PT = 14
 _ROUND_DURATIONS = {
     "1 ms": 1e-3,
     "1 s": 1,
@@ -100,7 +101,20 @@ def label_log_durations(axis: Axis) -> None:
 
 
 def whiskers(axes: Axes, x: Any, intervals: Any, **style: Any) -> None:
-    """Points with their intervals. What is not reached, or has no bound, is left out."""
+    """Draws points with their intervals, and an arrow for an open end."""
     value, low, high = np.where(np.isfinite(intervals), intervals, np.nan).T
-    axes.vlines(x, low, high, color=style.get("color", INK), linewidth=0.7, alpha=0.6)
+    colour, x = style.get("color", INK), np.asarray(x)
+    axes.vlines(
+        x,
+        np.fmin(low, value),
+        np.where(np.isnan(value), np.nan, np.fmax(high, value)),
+        colour,
+        linewidth=0.7,
+        alpha=0.6,
+    )
+    arrow = {"arrowstyle": "<-", "color": colour, "lw": 0.7, "alpha": 0.6, "mutation_scale": 6}
+    for end, points in ((low, -_ARROW_PT), (high, _ARROW_PT)):
+        for at in np.flatnonzero(np.isnan(end) & ~np.isnan(value)):
+            tip: dict[str, Any] = {"xytext": (0, points), "textcoords": "offset points"}
+            axes.annotate("", (x[at], value[at]), arrowprops=arrow, **tip)
     axes.plot(x, value, **style)

@@ -34,11 +34,12 @@ def describe(study: PathLike) -> Description:
     rows = []
     for name, stage in stages:
         damage = None if stage.stale else opened.damage(stage)
+        note = "; no longer in the experiment" if stage.dropped else ""
         rows.append(
             {
                 "stage": name,
                 "state": "stale" if stage.stale else "damaged" if damage else "current",
-                "content": damage or kind_of(stage).summary(stage),
+                "content": damage or kind_of(stage).summary(stage) + note,
                 "bytes": sum(file.size for files in stage.files.values() for file in files),
             }
         )

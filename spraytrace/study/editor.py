@@ -48,6 +48,8 @@ class Editor:
         stage = self.study.manifest.stages.get(name)
         if stage is None or stage.key != recipe.key or self.study.damage(stage):
             return False
+        if stage.dropped:
+            self._record(name, stage.model_copy(update={"dropped": False}))
         progress.note(f"Keeping {name}, which is up to date")
         return True
 
@@ -83,7 +85,15 @@ class Editor:
             versions=_versions(),
         )
         self._move(draft.folder, self.study.path / folder)
-        self.study = Study(self.study.path, self.study.manifest.with_stage(name, stage))
+        self._record(name, stage)
+
+    def drop(self, name: str) -> None:
+        """Makes a stage stale, and keeps its rows. Asking for its recipe again brings it back."""
+        self._record(name, self.study.manifest.stages[name].model_copy(update={"dropped": True}))
+
+    def _record(self, name: str, stage: Stage) -> None:
+        manifest = self.study.manifest.with_stage(name, stage, lambda s: kind_of(s).reads_all)
+        self.study = Study(self.study.path, manifest)
 
     def commit(self) -> None:
         """Makes every stage so far visible, at once."""

@@ -87,7 +87,10 @@ class Study:
 
     def why_absent(self, name: str, flags: str = "") -> str:
         """Says why there is no current stage of a kind, and which command makes one."""
-        kind, stale = KINDS[name], list(self.stages(name, stale=True).values())
+        kind, stale = (
+            KINDS[name],
+            [s for s in self.stages(name, stale=True).values() if not s.dropped],
+        )
         if kind.needs_contacts and not self.ranges():
             return self.why_absent(CONTACTS)
         state = f"{self.path} has no {kind.plural} yet."

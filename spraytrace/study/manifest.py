@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +53,8 @@ class Stage(_Record):
     facts: dict[str, Any]
     versions: dict[str, str]
     stale: bool = False
+    dropped: bool = False
+    """Whether the experiment that made it no longer lists it. That makes it stale."""
 
 
 class Manifest(_Record):
@@ -59,15 +62,19 @@ class Manifest(_Record):
     format_version: int = FORMAT_VERSION
     stages: dict[str, Stage] = {}
 
-    def with_stage(self, name: str, stage: Stage) -> "Manifest":
-        """The manifest with this stage added or replaced, and staleness worked out anew."""
+    def with_stage(self, name: str, stage: Stage, reads_all: Callable[[Stage], bool]) -> "Manifest":
+        """Adds or replaces a stage, and works out anew which are stale.
+
+        One that ``reads_all`` is also stale once there is a current stage that it has not read.
+        """
         stages = {**self.stages, name: stage}
 
         def is_stale(candidate: Stage) -> bool:
-            return any(
-                stages[parent].key != key or is_stale(stages[parent])
-                for parent, key in candidate.recipe.upstream.items()
-            )
+            read = candidate.recipe.upstream
+            if any(stages[n].key != key or is_stale(stages[n]) for n, key in read.items()):
+                return True
+            unread = (s for n, s in stages.items() if n not in read and not reads_all(s))
+            return candidate.dropped or (reads_all(candidate) and not all(map(is_stale, unread)))
 
         return Manifest(
             stages={n: s.model_copy(update={"stale": is_stale(s)}) for n, s in stages.items()}

@@ -24,7 +24,12 @@ def connect(study: PathLike) -> duckdb.DuckDBPyConnection:
     """An in-memory DuckDB connection with the study's views and ``position_at(t)``."""
     opened = Study.open(study)
     viewed = (kind.name for kind in KINDS.values() if kind.views)
-    stale = [name for kind in viewed for name in opened.stages(kind, stale=True)]
+    stale = [
+        name
+        for kind in viewed
+        for name, s in opened.stages(kind, stale=True).items()
+        if not s.dropped
+    ]
     engine = open_views(opened)
     if stale and opened.ranges():
         warn(f"The views leave out {listed(stale)}: the trace has changed since they were made.")

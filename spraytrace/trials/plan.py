@@ -14,6 +14,7 @@ from spraytrace.basics.units import format_duration
 from spraytrace.networks.cohorts import draw_cohorts, draw_pairs, eligible_nodes
 from spraytrace.networks.seeds import Stream, generator
 from spraytrace.protocol.allocations import Allocation, list_allocations
+from spraytrace.protocol.rules import protocol_hash
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.trials.pairs_file import read_pairs
@@ -77,7 +78,12 @@ class Plan:
         """The settings, with what the trace decided filled in."""
         budgets = [str(budget) for budget in sorted({budget for budget, _ in self.allocations})]
         starts = [list(start) for start in self.starts]
-        return self.settings.recorded() | {"budgets": budgets, "starts": starts}
+        code = protocol_hash(self.allocations, self.settings.tail, self.settings.protocol)
+        return self.settings.recorded() | {
+            "budgets": budgets,
+            "starts": starts,
+            "protocol_hash": code,
+        }
 
 
 def plan_replay(study: Study, settings: ReplaySettings) -> Plan:

@@ -1,5 +1,6 @@
 """The replay stage."""
 
+from fractions import Fraction
 from typing import Unpack
 
 import polars as pl
@@ -8,13 +9,15 @@ from spraytrace.analysis.delays import estimate_delays
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.options.replay import ReplayOptions
+from spraytrace.protocol.allocations import list_allocations
+from spraytrace.protocol.rules import PROTOCOLS, protocol_hash
 from spraytrace.runtime import resources
 from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.replay import REPLAY, replay_stage
 from spraytrace.study.kinds.trace import TRACE
-from spraytrace.study.manifest import Recipe
+from spraytrace.study.manifest import Recipe, Stage
 from spraytrace.trials.execution import draft_replay
 from spraytrace.trials.plan import Plan, plan_replay
 from spraytrace.trials.settings import ReplaySettings
@@ -56,3 +59,15 @@ def _ranges(study: Study, settings: ReplaySettings) -> list[float | None]:
     if settings.worlds and settings.ranges_m:
         return list(settings.ranges_m)
     return study.require_ranges(settings.ranges_m)
+
+
+def protocol_has_changed(stage: Stage) -> bool:
+    """Whether a stored replay's protocol now does something else, or is gone."""
+    given = stage.recipe.parameters
+    if given["protocol"] not in PROTOCOLS or "protocol_hash" not in given:
+        return given["protocol"] not in PROTOCOLS
+    budgets, ws = [*map(Fraction, given["budgets"])], None if given["ws"] == "all" else given["ws"]
+    allocations = list_allocations(budgets, ws, stage.facts["nodes"], given["protocol"])
+    return bool(
+        protocol_hash(allocations, given["tail"], given["protocol"]) != given["protocol_hash"]
+    )

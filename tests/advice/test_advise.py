@@ -54,6 +54,13 @@ def test_on_poisson_contacts_it_agrees_with_the_theory(study):
             assert half.transmissions == math.floor(Fraction(str(option.budget)) * option.w) - 1
             assert half.sprayed > 0.999
     assert advice.best.search.delay_s <= 43200
+    assert chance(advice.safe.budget, advice.safe.w) >= 0.95
+    assert advice.budget <= advice.safe.budget <= 1.3 * best
+    assert advice.safe.search.probability >= advice.safe_probability > 0.95
+    assert text_of(advice).startswith(
+        f"T = {advice.safe.budget:g} with w = {advice.safe.w} is the safe"
+    )
+    assert (advice.absence, advice.chosen_on_both_halves) == (None, False)
 
 
 def test_the_second_half_decides_the_check_and_nothing_else(tmp_path):
@@ -93,6 +100,33 @@ def test_a_fleet_that_loses_a_node_is_told_what_is_left(tmp_path):
     assert "No budget meets the target in both halves" in text_of(advice)
 
 
+def test_it_says_when_one_absent_collector_decides_the_answer(tmp_path):
+    contacts = meetings(3000, 0, seed=1) + meetings(3000, HALF_S, seed=2)
+    present = [c for c in contacts if 7 not in c[:2] or not 4000 < c[2] < 7000]
+    advice = spraytrace.advise(ingested(tmp_path / "a", present), deadline=300)
+    assert advice.absence.collectors == ("7",)
+    assert advice.absence.budget < 2 < 6 < advice.budget
+    assert "A few absent collectors decide the answer" in text_of(advice)
+
+
+def test_several_cohorts_are_pooled_and_each_gets_its_own_budget(fleet):
+    given = {"deadline": "12h", "probability": 0.8, "range_m": 300, "cohort": 6}
+    advice = spraytrace.advise(fleet, cohorts=3, **given)
+    low, _, high = sorted(advice.cohort_budgets)
+    assert low <= advice.budget <= high
+    assert low < high
+    assert f"Single cohorts need T = {low:g} to {high:g}." in text_of(advice)
+    assert sentences.setting(advice).startswith("3 cohorts of 6 nodes")
+
+
+def test_it_says_when_the_choice_of_nodes_has_seen_the_second_half(study, tmp_path):
+    contacts = [(*pair, t, t) for t in range(0, 4 * 86400, 3600) for pair in ("ab", "bc", "ac")]
+    spraytrace.ingest_trace(write_events(tmp_path / "t.one", [*contacts, ("a", "z", 9, 9)]), study)
+    for days, peeks in ((1, False), (3, True)):
+        advice = spraytrace.advise(study, deadline="6h", probability=0.5, min_active_days=days)
+        assert ("has looked at the second half" in sentences.method(advice)) == peeks
+
+
 def test_from_creation_spraying_counts_against_the_deadline(tmp_path):
     study = ingested(tmp_path / "a", meetings(3000, 0, 1) + meetings(3000, HALF_S, 2))
     after, during = (
@@ -118,7 +152,7 @@ def test_a_half_gives_the_delays_that_replay_does(tmp_path, link):
     table = spraytrace.query(study, "SELECT a::INT a_id, b::INT b_id, t_start, t_end FROM contacts")
     draws = draw_trials(NODES, 800, (1, 5000), np.random.default_rng(0))
     half = Half(table, NODES, 2 * HALF_S, draws, LinkSettings.parse(link))
-    delays = half.sample(half.run(Allocation(Fraction(3), 3))).delays
+    delays = half.run(Allocation(Fraction(3), 3)).delays
     for at in [(0, 0), (123, 1), (399, 1)]:
         pair = {"source": str(draws.sources[at]), "collector": str(draws.collectors[at])}
         times = {"created": draws.created_s[at], "start": draws.starts_s[at]}
@@ -161,6 +195,7 @@ def test_an_experiment_stores_advice_until_the_trace_changes(tmp_path, study):
         ({"probability": 99}, "as in 0.99"),
         ({"probability": 1}, "cannot show"),
         ({"cohort": 9}, "--cohort 9 needs 9 nodes"),
+        ({"cohorts": 2}, "--cohorts needs --cohort"),
         ({"range_m": 20}, "Leave out --range"),
     ],
 )

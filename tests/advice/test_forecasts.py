@@ -66,7 +66,7 @@ def test_replay_on_a_generated_fleet_agrees_with_the_exact_theory():
     contacts = generate_contacts(np.outer(factors, factors), always(5), 0, 30_000, rng)
     draws = draw_trials(5, 40_000, (0, 29_000), rng)
     half = Half(contacts, 5, 30_000, draws, LinkSettings.parse({}))
-    delays = half.sample(half.run(Allocation(Fraction(5, 3), 3))).delays
+    delays = half.run(Allocation(Fraction(5, 3), 3)).delays
     for collector in range(5):  # It has one packet of three, so it needs two of the other four.
         exact = theory.unequal_delay(
             ["1/2"] * 4, np.delete(factors, collector) * factors[collector]
@@ -128,6 +128,11 @@ def test_only_the_model_that_says_so_sees_the_second_half(steady, tmp_path):
 
     assert error(same, "activity") < 0.15 < error(same, "Poisson")
     assert error(changed, "known schedule") < 0.15 < error(changed, "activity")
+    assert error(same, "past replay") < 0.15 < error(changed, "past replay")
+    held = [
+        table.filter(model="activity", statistic="d90")["held"].sum() for table in (same, changed)
+    ]
+    assert held[0] > held[1] == 0
 
 
 def test_on_poisson_contacts_the_plain_model_is_right(study):
@@ -139,7 +144,11 @@ def test_on_poisson_contacts_the_plain_model_is_right(study):
         [exact.quantile(p) for p in (0.5, 0.9, 0.99)], rel=0.07
     )
     assert plain["error"].max() < 0.07
-    assert set(errors["model"]) == {"Poisson", "unequal rates"}
+    assert set(errors["model"]) == {"past replay", "Poisson", "windowed rate", "unequal rates"}
+    assert errors.filter(model="windowed rate")["error"].max() < 0.07
+    assert (errors["predicted_low"] < errors["predicted"]).all()
+    assert (errors["predicted"] < errors["predicted_high"]).all()
+    assert errors["held"].sum() >= 0.85 * errors["tested"].sum()
 
 
 def test_the_command_marks_the_model_that_peeks(steady):

@@ -1,28 +1,21 @@
-"""Censoring, quantiles, intervals and comparisons."""
+"""Censoring, quantiles, intervals and comparisons, on cases whose answer is known exactly."""
 
 import math
 from fractions import Fraction
 
 import numpy as np
-import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from polars.testing import assert_frame_equal
+from scipy import stats
 
-import spraytrace
-from spraytrace.analysis.activity import count_in_bins, intercontact_survival, open_in_bins
-from spraytrace.analysis.bootstrap import resample
-from spraytrace.analysis.comparison import cut, rank
-from spraytrace.analysis.delays import Outcome, Sweep
-from spraytrace.analysis.estimates import Sample
-from spraytrace.analysis.kaplan_meier import weighted_statistics
-from tests.helpers import events_study
+from spraytrace.analysis.caveats import w_runs
+from spraytrace.analysis.comparison import combine, cut, rank
+from spraytrace.analysis.design import Design, time_groups
+from spraytrace.analysis.kaplan_meier import KaplanMeier
+from tests.analysis.samples import sample
 
-
-def sample(delays, horizon_s=1e9):
-    delays = np.atleast_2d(np.array(delays, float))
-    return Sample(delays, np.full(delays.shape, horizon_s), horizon_s)
+DAY_S = 86400
 
 
 def test_a_quantile_is_an_observed_delay():
@@ -31,9 +24,16 @@ def test_a_quantile_is_an_observed_delay():
 
 
 def test_censored_trials_are_neither_dropped_nor_given_the_end_time():
-    one, two = (sample([1] * (100 - k) + [math.inf] * k, horizon_s=101).values() for k in (1, 2))
-    assert (one["d99"], one["mean"], one["censored_share"]) == (1, 2, 0.01)
-    assert (two["d99"], two["mean"]) == (math.inf, 3)
+    one, two = (sample([1] * (100 - k) + [math.inf] * k, horizon_s=101) for k in (1, 2))
+    assert (one.values()["d99"], one.values()["mean"], one.restricted) == (1, 2, 1)
+    assert (two.values()["d99"], two.values()["mean"]) == (math.inf, 3)
+    assert two.quantile(0.99).interval == (math.inf, 1, math.inf)
+    exact = stats.binomtest(2, 100).proportion_ci()
+    assert two.censored_share() == pytest.approx((0.02, exact.low, exact.high))
+
+
+def test_a_quantile_that_is_surely_not_reached_lies_past_the_horizon():
+    assert sample([1] * 50 + [math.inf] * 50, 77).quantile(0.9).interval.low == 77
 
 
 def kaplan_meier(trials, probability):
@@ -50,87 +50,136 @@ def kaplan_meier(trials, probability):
     st.lists(st.tuples(st.integers(0, 12), st.integers(3, 12)), min_size=1, max_size=30),
     st.fractions(Fraction(1, 20), Fraction(19, 20), max_denominator=20),
 )
-def test_weighted_quantiles_are_kaplan_meier_on_the_resample(trials, probability):
-    delays, horizons = np.array(trials, float).T.copy()
-    weights = resample(1, len(trials), np.random.default_rng(0))[:, :5].copy()
-    observed = np.where(delays <= horizons, delays, np.inf)
-    found = weighted_statistics(observed, horizons, 3, [float(probability)], weights)
-    for draw, counts in enumerate(weights.T):
-        drawn = [trial for trial, count in zip(trials, counts, strict=True) for _ in range(count)]
-        assert found.quantiles[0, draw] == kaplan_meier(drawn, probability)
-        assert found.mean[draw] == pytest.approx(np.mean([min(delay, 3) for delay, _ in drawn]))
+def test_quantiles_are_kaplan_meiers(trials, probability):
+    delays, horizons = np.array(trials, float).T
+    curve = KaplanMeier(np.where(delays <= horizons, delays, np.inf), horizons)
+    assert curve.quantiles(float(probability)) == kaplan_meier(trials, probability)
 
 
-@pytest.mark.parametrize("start", ["0,2d", "1d..60h"])
-def test_the_summary_view_agrees(fleet, start):
-    estimates = spraytrace.replay(
-        fleet, budget="1,3", start=start, trials=100, cohort=12, cohorts=2
+@pytest.mark.parametrize(
+    ("trials", "p"), [(20, 0.5), (56, 0.9), (368, 0.99), (500, 0.99), (5000, 0.99)]
+)
+def test_independent_trials_get_the_exact_order_statistics(trials, p):
+    _, low, high = sample(range(1, trials + 1)).quantile(p).interval
+    below = stats.binom(trials, p).cdf  # Of the number of delays under the true quantile.
+    assert below(low - 1) <= 0.025 < below(low)
+    assert 1 - below(high - 1) <= 0.025 < 1 - below(high - 2)
+
+
+def test_too_few_trials_cannot_bound_a_quantile():
+    assert sample(range(367)).quantile(0.99).interval.high == math.inf
+    assert sample(range(1, 6)).quantile(0.5).interval == (3, 0, math.inf)
+    assert sample([5], horizon_s=9).mean().interval == (5, 0, 9)
+
+
+def test_only_the_trials_that_are_watched_long_enough_bound_the_tail():
+    delays, horizons = np.arange(600.0), np.resize([1e4, 1e4, 500], 600)
+    assert math.isfinite(
+        sample(np.where(delays > horizons, np.inf, delays), horizons).quantile(0.99).interval.high
     )
-    assert estimates["censored"].sum() > 0
-    summary = spraytrace.query(fleet, "SELECT * EXCLUDE (link, protocol) FROM summary")
-    assert_frame_equal(summary, estimates.select(summary.columns), check_dtypes=False)
+    horizons = np.resize([1e4, 500], 600)
+    assert (
+        sample(np.where(delays > horizons, np.inf, delays), horizons).quantile(0.99).interval.high
+        == math.inf
+    )
 
 
-def test_intervals_cover_the_truth_about_95_times_in_100():
-    rng = np.random.default_rng(0)
-    weights = resample(1, 500, rng)[:, :400].copy()
-    truth = {"mean": 1, "d50": math.log(2), "d99": math.log(100)}
-    runs = [sample(rng.exponential(size=500)).estimates(weights) for _ in range(300)]
-    for name, value in truth.items():
-        covered = np.mean(
-            [run[name].interval.low <= value <= run[name].interval.high for run in runs]
+def test_the_mean_of_exponential_delays_gets_nearly_its_exact_interval():
+    delays = stats.expon.ppf((np.arange(200) + 0.5) / 200)
+    exact = delays.mean() / stats.gamma(200, scale=1 / 200).ppf([0.975, 0.025])
+    assert sample(delays).mean().interval[1:] == pytest.approx(exact, rel=0.005)
+
+
+def test_the_mean_allows_for_what_the_sample_may_have_missed():
+    assert sample([100] * 500, 100).mean().interval == pytest.approx((100, 99.265, 100), abs=1e-3)
+    assert sample([0] * 99 + [1000]).mean().interval.high > 45
+
+
+def test_cohorts_get_students_interval_on_their_own_means():
+    means = np.array([100.0, 101, 105])
+    _, low, high = sample(means.repeat(900) + np.resize([-1, 1], 2700), cohorts=3).mean().interval
+    assert (high - low) / 2 == pytest.approx(stats.t.ppf(0.975, 2) * stats.sem(means), rel=0.01)
+
+
+def test_cohorts_that_agree_by_chance_do_not_narrow_the_interval():
+    delays = np.tile(np.random.default_rng(0).exponential(size=400), 2)
+    assert sample(delays, cohorts=2).mean().interval == sample(delays).mean().interval
+
+
+def test_two_ways_of_grouping_add_up_without_counting_twice():
+    cohort, day = np.divmod(np.arange(4000) // 10, 20)
+    design, rng = Design.of(np.arange(4000), days=day, cohorts=cohort), np.random.default_rng(0)
+    by_cohort, by_day, by_cell = (
+        (e - e.mean()) / 4000
+        for e in (
+            rng.normal(size=20)[cohort],
+            rng.normal(size=20)[day],
+            rng.normal(size=400).repeat(10),
         )
-        assert 0.88 <= covered <= 0.99, name
+    )
+    together = math.hypot(design.margin(by_cohort), design.margin(by_day))
+    assert design.margin(by_cohort + by_day) == pytest.approx(together, rel=0.05)
+    assert design.margin(by_cell) < 1.2 * Design(np.arange(4000) // 10).margin(by_cell)
 
 
-def test_intervals_widen_when_cohorts_differ():
-    rng = np.random.default_rng(0)
-    delays = rng.exponential(size=(10, 500)) * np.linspace(0.5, 1.5, 10)[:, None]
-    by_cohort = sample(delays).estimates(resample(10, 500, rng))["mean"].interval
-    by_pair = sample(delays.ravel()).estimates(resample(1, 5000, rng))["mean"].interval
-    assert by_cohort.high - by_cohort.low > 4 * (by_pair.high - by_pair.low)
+def test_repeats_add_no_evidence():
+    delays = np.random.default_rng(0).exponential(size=56)
+    once, often = sample(delays), sample(np.tile(delays, 9), units=np.tile(np.arange(56), 9))
+    for name, estimate in once.estimates().items():
+        assert often.estimates()[name].interval == pytest.approx(estimate.interval)
 
 
-def test_too_few_trials_cannot_bound_the_tail():
-    estimates = sample(range(100)).estimates(resample(1, 100, np.random.default_rng(0)))
-    assert estimates["d99"].interval.high == math.inf
-    assert estimates["d90"].interval.high < 100
+@pytest.mark.parametrize(
+    ("span_s", "mean_s", "groups"),
+    [
+        (6.5 * DAY_S, 3600, {"days": 6}),
+        (6 * DAY_S, DAY_S, {"days": 3}),
+        (3 * DAY_S, DAY_S, {}),
+        (900 * DAY_S, 60, {"days": 60}),
+        (2000, 100, {"moments": 10}),
+        (2000, 200, {}),
+        (0, 0, {}),
+    ],
+)
+def test_drawn_starts_are_grouped_in_stretches_longer_than_the_delays(span_s, mean_s, groups):
+    found = time_groups(np.linspace(50, 50 + span_s, 1000), (50, 50 + span_s), mean_s)
+    assert {name: len(set(labels)) for name, labels in found.items()} == groups
 
 
 def test_a_comparison_is_paired():
+    delays = np.random.default_rng(0).exponential(size=5000)
+    for name in ("mean", "d99"):
+        before, paired, apart = (
+            sample(each).estimates()[name] for each in (delays, 0.9 * delays, 0.9 * delays[::-1])
+        )
+        near, far = cut(before, paired), cut(before, apart)
+        assert near.low < near.value == pytest.approx(0.1)
+        assert near.high - near.low < 0.3 * (far.high - far.low)
+
+
+def test_an_interval_of_a_sum_or_difference_follows_the_correlation():
     rng = np.random.default_rng(0)
-    delays, weights = rng.exponential(size=500), resample(1, 500, rng)
-    before, after = (sample(delays * factor).estimates(weights)["d99"] for factor in (1, 0.9))
-    assert cut(before, after, 1e9) == pytest.approx((0.1, 0.1, 0.1))
+    a = rng.normal(100, 10, 2000)
+    b = a + rng.normal(0, 5, 2000)
+    for sign in (1, -1):
+        means = [sample(a).mean(), sample(b).mean()]
+        _, low, high = combine(lambda values, sign=sign: values[0] + sign * values[1], means)
+        assert (high - low) / 2 == pytest.approx(1.96 * stats.sem(a + sign * b), rel=0.02)
 
 
-def test_the_best_of_twenty_equals_is_rarely_called_a_win():
+def test_a_cut_from_a_quantile_that_is_not_reached_has_only_a_lower_bound():
+    never, soon = sample([1] * 400 + [math.inf] * 100, 50), sample(np.linspace(0, 10, 500), 50)
+    found = cut(never.quantile(0.99), soon.quantile(0.99))
+    assert math.isnan(found.value)
+    assert found[1:] == (0.8, 1)
+    assert rank({1: never.quantile(0.99), 2: soon.quantile(0.99)}).contenders == (2,)
+    assert rank({1: never.quantile(0.99), 2: never.quantile(0.99)}).ahead is None
+
+
+def test_a_ranking_keeps_those_that_cannot_be_told_from_the_best():
     rng = np.random.default_rng(0)
-    weights, wins = resample(1, 200, rng), 0
-    for _ in range(60):
-        samples = [sample(rng.exponential(size=200)) for _ in range(20)]
-        outcomes = [Outcome(w, s, s.estimates(weights), 0, 0) for w, s in enumerate(samples, 1)]
-        wins += rank(Sweep(None, None, 1, 0, 0, 1e9, [], outcomes), "mean").coding_wins
-    assert wins <= 5
-
-
-def test_the_rate_is_fitted_to_first_meetings(study):
-    burst = [("a", "b", t, t) for t in (10, 11, 12, 13)]
-    rates = spraytrace.fit_rates(events_study(study, [*burst, ("b", "c", 40, 100)]), start=[0, 50])
-    assert rates["fitted_rate"].to_list() == [2 / (10 + 40 + 100), 1 / (50 + 0 + 50)]
-    assert rates["counted_rate"].to_list() == [5 / 300, 1 / 150]
-
-
-def test_activity_is_split_exactly_between_bins():
-    intervals = pl.LazyFrame({"t_start": [-5.0, 5, 12], "t_end": [5.0, 25, 99]})
-    edges = np.array([0.0, 10, 20, 30])
-    assert open_in_bins(intervals, edges) == pytest.approx([1, 1.8, 1.5])
-    assert count_in_bins(intervals, edges).tolist() == [1, 1, 0]
-
-
-def test_the_wait_after_a_last_contact_is_censored():
-    contacts = pl.DataFrame(
-        {"a_id": 0, "b_id": [1, 1, 2], "t_start": [0.0, 11, 0], "t_end": [1.0, 95, 1]}
-    )
-    # Gaps: 10 observed; 5 and 99 censored.
-    assert intercontact_survival(contacts, 100, np.array([9.0, 10, 99])).tolist() == [1, 0.5, 0.5]
+    scales = {1: 2, 2: 1.01, 3: 1, 4: 1.01, 5: 1.5}
+    found = rank({w: sample(rng.exponential(s, 2000)).mean() for w, s in scales.items()})
+    assert (found.contenders, found.coding_wins) == ((2, 3, 4), True)
+    assert found.cuts[3].low < 0.5 < found.cuts[3].high
+    assert w_runs([1, 2, 4, 5, 6, 9]) == "1, 2, 4 to 6 and 9"

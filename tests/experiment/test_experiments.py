@@ -36,7 +36,7 @@ def test_paper_cabs_is_the_papers_design():
         ("ideal", 60),
         ("slotted", 60),
     }
-    for replay in experiment.replay:
+    for replay in (replay for replay in experiment.replay if replay.name == replay.link):
         assert (replay.budgets, replay.ws, replay.trials) == ((5, 10, 20), None, 500)
         assert (replay.cohort_size, replay.min_active_days) == (100, 18)
         assert [start.earliest_s for start in replay.starts] == [0, 9 * 86400]

@@ -8,16 +8,15 @@ import polars as pl
 import pytest
 
 import spraytrace
-from spraytrace.analysis.bootstrap import resample
-from spraytrace.analysis.delays import Outcome, Replay, Sweep
-from spraytrace.analysis.estimates import Interval, Sample
+from spraytrace.analysis.estimates import Interval
+from spraytrace.analysis.sweeps import Outcome, Replay, Sweep
 from spraytrace.report.claims import measures, simulations
 from spraytrace.report.claims.judging import Verdict, in_range, most_of
 from spraytrace.report.data import ReportData
+from tests.analysis.samples import sample
 
 YES, NO, UNSURE = Verdict.REPRODUCED, Verdict.NOT_REPRODUCED, Verdict.INCONCLUSIVE
 TRIALS = 3000
-WEIGHTS = resample(1, TRIALS, np.random.default_rng(0))[:, :200].copy()
 PARAMETERS = {"link": "ideal", "protocol": "spray", "worlds": None}
 
 
@@ -42,14 +41,10 @@ def test_most_plots():
 
 
 def sweep(name, start_s, replicated, coded):
-    samples = {
-        w: Sample(d[None], np.full((1, TRIALS), 1e7), 1e7)
-        for w, d in ((1, replicated), (10, coded))
-    }
-    outcomes = [Outcome(w, s, s.estimates(WEIGHTS), 0, 0) for w, s in samples.items()]
-    return Sweep(
-        Replay(name, PARAMETERS, 100, 1, WEIGHTS), 20.0, 10, start_s, start_s, 1e7, [], outcomes
-    )
+    outcomes = [Outcome(w, sample(d, 1e7), 0, 0) for w, d in ((1, replicated), (10, coded))]
+    replay = Replay(name, PARAMETERS, [np.arange(100)], TRIALS)
+    draws = pl.DataFrame({"recovery_start": np.full(TRIALS, float(start_s))})
+    return Sweep(replay, 20.0, 10, start_s, start_s, 1e7, [], draws, outcomes)
 
 
 def verdicts(sweeps):
@@ -85,8 +80,8 @@ def test_data_like_the_papers_reproduce_it_and_their_opposite_does_not():
 
 def test_the_spread_is_defined_where_a_median_is_zero():
     zeros, ones = np.zeros(TRIALS), np.ones(TRIALS)
-    assert set(measures.spread(sweep("x", 0, zeros, ones))) == {1}
-    assert set(measures.spread(sweep("x", 0, zeros, zeros))) == {0}
+    assert set(measures.spread(sweep("x", 0, zeros, ones)).interval) == {1}
+    assert set(measures.spread(sweep("x", 0, zeros, zeros)).interval) == {0}
 
 
 @pytest.mark.parametrize("quiet", [True, False])
@@ -97,9 +92,7 @@ def test_a_lull_at_night_is_found_only_if_there_is_one(quiet):
     missed = (hour >= 2) & (hour < 6) & (rng.random(events.shape) < 0.7 * quiet)
     delays = np.where(missed, np.inf, events).min(axis=1)
     origin, zone = datetime(2008, 5, 17, tzinfo=UTC), ZoneInfo("America/Los_Angeles")
-    ratio = measures.interval_of(
-        measures.night_ratio([sweep("x", 0, delays, delays)], origin, zone)
-    )
+    ratio = measures.night_ratio([sweep("x", 0, delays, delays)], origin, zone)
     assert ratio.low < (0.3 if quiet else 1) < ratio.high < ratio.low + 0.3
 
 

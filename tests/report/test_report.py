@@ -45,7 +45,8 @@ def test_the_answer_comes_first_and_is_right(poisson):
     replicated, coded = (spraytrace.theory.spray_delay(60, 6, w).quantile(0.99) for w in (1, 10))
     assert int(found[2]) <= 100 * (1 - coded / replicated) <= int(found[3])
     assert "The Poisson model's d(0.99) is within 10%" in answer
-    assert "only the choice of pairs" in answer
+    assert "cover the choice of days and pairs" in answer
+    assert "that moment" not in answer
 
 
 def test_the_page_loads_nothing_and_escapes_everything(poisson):
@@ -95,6 +96,24 @@ def test_a_fleet_gets_every_section_and_a_stale_report_is_moved_aside(fleet):
     spraytrace.replay(fleet, budget=7, trials=10)
     assert not page.exists()
     assert (fleet / "report.stale" / "index.html").exists()
+
+
+def test_a_bursty_fleet_faults_the_poisson_model_and_each_start_is_shown(fleet):
+    spraytrace.replay(fleet, budget=2, w="1,7", range_m=300, start="12h,24h,36h", trials="all")
+    page = spraytrace.write_report(fleet)
+    text = Page(page).text
+    assert re.search(r"The Poisson model's d\(0.99\) is [^.]*\d times too short", text)
+    assert "The result is for that moment" in text
+    by_start = pl.read_csv(page.parent / "figures" / "cut-by-start.csv")
+    by_w = "SELECT list(d99 ORDER BY w) FROM summary "
+    by_w += "GROUP BY recovery_start ORDER BY recovery_start"
+    tails = spraytrace.query(fleet, by_w)
+    assert by_start["cut"].to_list() == pytest.approx([1 - b / a for a, b in tails.to_series()])
+
+    # 182 trials bound d(0.9), and not d(0.99).
+    curve = pl.read_csv(next(page.parent.glob("figures/delay-*-12h.csv")))
+    assert curve.filter(probability=0.9)["high_s"].null_count() == 0
+    assert curve.filter(probability=0.99).select(pl.count("delay_s", "high_s")).row(0) == (2, 0)
 
 
 def test_nothing_recovers(study):

@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 
 from spraytrace.advice.forecasts.activity import Activity, always, repeated
-from spraytrace.advice.forecasts.pair_rates import fit_pair_rates
+from spraytrace.advice.forecasts.pair_rates import first_meetings, fit_pair_rates
 from spraytrace.analysis.rates import count_meetings
 from spraytrace.basics.arrays import Floats
 
 KNOWN_SCHEDULE = "known schedule"
+PAST_REPLAY = "past replay"
+"""A control with no model: the first half, replayed as if it came again."""
 
 
 class Past(NamedTuple):
@@ -36,6 +38,9 @@ def forecasts(past: Past) -> Iterator[Forecast]:
     nodes, length_s, contacts, activity = past
     everyone, rate = always(nodes), count_meetings(contacts, nodes, 0, length_s).fitted_rate
     yield Forecast("Poisson", np.full((nodes, nodes), rate), lambda _: everyone)
+    met, waited_s = first_meetings(contacts, everyone, length_s)
+    windowed = np.full((nodes, nodes), met.sum() / waited_s.sum())
+    yield Forecast("windowed rate", windowed, lambda _: everyone)
     yield Forecast(
         "unequal rates", fit_pair_rates(contacts, everyone, length_s), lambda _: everyone
     )

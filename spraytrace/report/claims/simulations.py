@@ -1,12 +1,13 @@
 """The claims of section III, on the random waypoint model and on the cabs."""
 
+import operator
 from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
-from spraytrace.analysis.comparison import rank, widest_cut
-from spraytrace.analysis.delays import Sweep
+from spraytrace.analysis.sweeps import Sweep
+from spraytrace.basics.units import DAY_S
 from spraytrace.report import labels
 from spraytrace.report.claims import measures
 from spraytrace.report.claims.judging import (
@@ -19,8 +20,12 @@ from spraytrace.report.claims.judging import (
     judge,
     most_of,
 )
-from spraytrace.report.claims.measures import average, interval_of, mean_cut, statistic
+from spraytrace.report.claims.measures import apply, average, mean_cut, statistic
 from spraytrace.report.data import ReportData
+
+CAB_CUTS, WAYPOINT_CUTS = (0.3, 0.5), (0.4, 0.6)
+"""The least and the most that the paper claims."""
+CAB_STARTS_S = (0, 9 * DAY_S)
 
 _BUDGET, _W = 10, 10
 _SHAPE = 0.2
@@ -66,18 +71,24 @@ _NIGHT = (
 def cab_claims(data: ReportData) -> Iterator[Claim]:
     """Judges the cab claims for each replay, at its shortest range as in the paper."""
     baselines = [
-        [sweep for sweep in _comparable(sweeps) if sweep.range_m == sweeps[0].range_m]
-        for sweeps in data.by_replay.values()
+        [
+            s
+            for s in _comparable(data.detailed)
+            if s.replay is first.replay and s.range_m == first.range_m
+        ]
+        for first, *_ in data.by_replay.values()
     ]
     baselines = [sweeps for sweeps in baselines if sweeps]
     for sweeps in baselines:
-        yield from _tail_cuts(sweeps, 0.3, 0.5)
+        yield from _tail_cuts(sweeps, *CAB_CUTS)
+    # The other claims are about many plots, so they are judged on the replays that have them.
+    baselines = [sweeps for sweeps in baselines if len(sweeps) > 1] or baselines
     for judged in (_transition, _best_mean, _spread):
         for sweeps in baselines:
             yield from judged(sweeps, _where(sweeps[0]))
     if data.trace and data.trace.origin:
         for sweeps in baselines:
-            ratio = interval_of(measures.night_ratio(sweeps, data.trace.origin, data.zone))
+            ratio = measures.night_ratio(sweeps, data.trace.origin, data.zone)
             yield Claim(
                 "The wait jumps at night, when cabs move less.",
                 _where(sweeps[0]),
@@ -95,7 +106,7 @@ def waypoint_claims(data: ReportData) -> Iterator[Claim]:
         scenarios.get(name, []) for name in ("baseline", "high-mobility", "high-connectivity")
     )
     for sweeps in (baseline, fast):
-        yield from _tail_cuts(sweeps, 0.4, 0.6)
+        yield from _tail_cuts(sweeps, *WAYPOINT_CUTS)
     if every := [sweep for sweeps in scenarios.values() for sweep in sweeps]:
         yield from _transition(every, "All scenarios")
         yield from _best_mean(every, "All scenarios")
@@ -123,7 +134,7 @@ def _early_and_late(sweeps: list[Sweep]) -> list[list[Sweep]]:
 def _tail_cuts(sweeps: list[Sweep], low: float, high: float) -> Iterator[Claim]:
     for sweep in sweeps:
         if sweep.budget == _BUDGET and sweep.outcomes[-1].w == _W:
-            found = widest_cut(sweep, "d99")
+            found = sweep.widest_cut("d99")
             spread = labels.cohort_spread(sweep, sweep.outcomes[0], sweep.outcomes[-1], "d99")
             yield Claim(
                 f"At T = {_BUDGET}, w = {_W} cuts d(0.99) by {low:.0%} to {high:.0%} "
@@ -136,17 +147,15 @@ def _tail_cuts(sweeps: list[Sweep], low: float, high: float) -> Iterator[Claim]:
 
 
 def _transition(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
-    plots = [
-        all_of([below(widest_cut(s, "d50"), 0), above(widest_cut(s, "d99"), 0)]) for s in sweeps
-    ]
+    plots = [all_of([below(s.widest_cut("d50"), 0), above(s.widest_cut("d99"), 0)]) for s in sweeps]
     text = "Most plots show the phase transition: replication is best at low Ps, coding at high Ps."
     yield Claim(text, where, *most_of(plots), _TRANSITION)
 
 
 def _best_mean(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
     def plot(sweep: Sweep) -> Verdict:
-        ranking = rank(sweep, "mean")
-        shown = ranking.best_w == 1 and widest_cut(sweep, "mean").high < 0
+        ranking = sweep.rankings["mean"]
+        shown = ranking.ahead == 1 and sweep.widest_cut("mean").high < 0
         return judge(shown=shown, refuted=ranking.coding_wins)
 
     yield Claim(
@@ -157,32 +166,34 @@ def _best_mean(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
 def _spread(sweeps: list[Sweep], where: str) -> Iterator[Claim]:
     if starts := _early_and_late(sweeps):
         early, late = (average(map(measures.spread, group)) for group in starts)
-        difference = interval_of(late - early)
-        measured = (
-            f"{labels.percent(early[0])} early and {labels.percent(late[0])} late: "
-            f"a difference of {labels.percent_interval(difference)}"
-        )
+        difference = apply(operator.sub, late, early).interval
+        before, after = (labels.percent(measure.interval.value) for measure in (early, late))
+        gap = labels.percent_interval(difference)
+        measured = f"{before} early and {after} late: a difference of {gap}"
         text = "When recovery starts early, the values of w differ less at low Ps."
         yield Claim(text, where, measured, above(difference, 0), _SPREAD)
 
 
 def _rescaling(slow: list[Sweep], fast: list[Sweep]) -> Iterator[Claim]:
     def design(sweeps: list[Sweep]) -> list[object]:
-        return [(s.budget, s.start_s, s.outcomes[-1].w, s.replay.weights.shape) for s in sweeps]
+        return [(s.budget, s.start_s, s.outcomes[-1].w, len(s.draws)) for s in sweeps]
 
     if not slow or design(slow) != design(fast):
         return
-    with np.errstate(divide="ignore", invalid="ignore"):
-        logs = [
-            average(
-                np.log(statistic(a, end, name) / statistic(b, end, name))
-                for a, b in zip(slow, fast, strict=True)
+    logs = [
+        average(
+            apply(
+                lambda a, b: np.log(a / b), statistic(one, end, name), statistic(other, end, name)
             )
-            for end, name in product((0, -1), ("d50", "d90"))
-        ]
-        common = average(logs)
-        departures = [interval_of(np.exp(log - common) - 1) for log in logs]
-    speed_up = interval_of(np.exp(common))
+            for one, other in zip(slow, fast, strict=True)
+        )
+        for end, name in product((0, -1), ("d50", "d90"))
+    ]
+    speed_up = apply(np.exp, average(logs)).interval
+    departures = [
+        apply(lambda *each, at=at: np.exp(each[at] - np.mean(each)) - 1, *logs).interval
+        for at in range(len(logs))
+    ]
     worst = max(departures, key=lambda interval: abs(interval.value))
     yield Claim(
         "High mobility only rescales time.",
@@ -196,12 +207,14 @@ def _rescaling(slow: list[Sweep], fast: list[Sweep]) -> Iterator[Claim]:
 
 def _exception(sweeps: list[Sweep]) -> Iterator[Claim]:
     if starts := _early_and_late(sweeps):
-        early, late = (mean_cut(group, "d99") for group in starts)
+        cuts = [mean_cut(group, "d99") for group in starts]
+        early, late = (measure.interval for measure in cuts)
+        halved = apply(lambda early, late: late / 2 - early, *cuts).interval
         yield Claim(
             "At high connectivity, the transition shows with a late start but not with start 0.",
             _where(sweeps[0]),
-            f"Cuts of {labels.percent_interval(interval_of(early))} early and "
-            f"{labels.percent_interval(interval_of(late))} late",
-            all_of([above(interval_of(late), 0), above(interval_of(late / 2 - early), 0)]),
+            f"Cuts of {labels.percent_interval(early)} early and "
+            f"{labels.percent_interval(late)} late",
+            all_of([above(late, 0), above(halved, 0)]),
             _EXCEPTION,
         )

@@ -17,12 +17,14 @@ from spraytrace.report.sections import (
     places,
     poisson,
     reproduce,
+    starts,
     verdicts,
 )
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     answer.section,
     model.answer,
+    starts.section,
     advice.section,
     verdicts.section,
     model.section,

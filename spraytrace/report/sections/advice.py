@@ -69,8 +69,11 @@ def _draw(advice: Advice, numbers: pl.DataFrame, axes: Axes) -> None:
         axes.step(deadlines, budgets, where="pre", color=color, linewidth=width, label=line)
     axes.axvline(advice.deadline_s, color=style.GREY, linewidth=0.7, linestyle="--", label="Target")
     if advice.budget is not None:
-        label = f"Advice: T = {advice.budget:g}, w = {advice.w}"
+        label = f"Smallest: T = {advice.budget:g}, w = {advice.w}"
         axes.plot(advice.deadline_s, advice.budget, "o", color=style.INK, label=label)
+    if safe := advice.safe:
+        label, ring = f"Safe: T = {safe.budget:g}, w = {safe.w}", style.SERIES[2]
+        axes.plot(advice.deadline_s, safe.budget, "D", color=ring, mfc="none", ms=5.5, label=label)
     axes.set(xscale="log", yscale="log", xlabel="Deadline", ylabel="Budget T, in objects")
     axes.set(xlim=(shortest_s, longest_s), ylim=(0.9, 1.15 * advice.nodes))
     ticks = [t * 10**p for p in range(7) for t in (1, 2, 5) if t * 10**p <= advice.nodes]

@@ -18,9 +18,7 @@ def section(data: ReportData) -> Section | None:
     rows = [
         sweep.columns
         | {"w": outcome.w, "trials": outcome.sample.delays.size, "censored": outcome.censored}
-        | dict(
-            zip(("share", "low", "high"), outcome.estimates["censored_share"].interval, strict=True)
-        )
+        | dict(zip(("share", "low", "high"), outcome.sample.censored_share(), strict=True))
         for sweep in data.sweeps
         for outcome in sweep.outcomes
     ]

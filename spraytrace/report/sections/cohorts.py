@@ -7,10 +7,10 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from spraytrace.analysis.comparison import cuts_by_cohort, widest_cut
-from spraytrace.analysis.delays import Sweep, table_of
+from spraytrace.analysis.delays import table_of
+from spraytrace.analysis.sweeps import Sweep
 from spraytrace.report import labels, style
-from spraytrace.report.data import ReportData, poisson_delay
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
 
 
@@ -19,8 +19,8 @@ def section(data: ReportData) -> Section | None:
     for headline in data.headlines:
         replay = headline.replay
         if replay.cohorts > 1 and not replay.parameters["worlds"] and len(headline.outcomes) > 1:
-            for sweep in data.by_replay[replay.name]:
-                if sweep.budget == headline.budget:
+            for sweep in data.detailed:
+                if sweep.replay is replay and sweep.budget == headline.budget:
                     ends = sweep.outcomes[0].w, sweep.outcomes[-1].w
                     groups.setdefault((labels.sweep_stem(sweep), *ends), []).append(sweep)
     if not groups:
@@ -38,8 +38,8 @@ def section(data: ReportData) -> Section | None:
 def _figure(stem: str, first_w: int, last_w: int, sweeps: list[Sweep]) -> Figure:
     rows = []
     for sweep in sweeps:
-        pooled = widest_cut(sweep, "d99")
-        first, last = poisson_delay(sweep, first_w), poisson_delay(sweep, last_w)
+        pooled = sweep.widest_cut("d99")
+        first, last = sweep.poisson_delay(first_w), sweep.poisson_delay(last_w)
         base_s = first.quantile(0.99) if first else 0
         rows += [
             {
@@ -53,7 +53,7 @@ def _figure(stem: str, first_w: int, last_w: int, sweeps: list[Sweep]) -> Figure
                 "poisson_cut": 1 - last.quantile(0.99) / base_s if last and base_s else None,
             }
             for cohort, value in enumerate(
-                cuts_by_cohort(sweep.outcomes[0], sweep.outcomes[-1], "d99")
+                sweep.cuts_by_cohort(sweep.outcomes[0], sweep.outcomes[-1], "d99")
             )
         ]
     numbers = table_of(rows)

@@ -7,7 +7,8 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from spraytrace.analysis.delays import Sweep, tabulate
+from spraytrace.analysis.delays import tabulate
+from spraytrace.analysis.sweeps import Sweep
 from spraytrace.basics.units import listed
 from spraytrace.report import labels, style
 from spraytrace.report.data import ReportData
@@ -33,7 +34,8 @@ def section(data: ReportData) -> Section | None:
     introduction = (
         "A larger w spreads the same storage over more nodes, which takes more transmissions. They "
         "are counted over the whole spray, without the collector's reads. Whiskers are 95% "
-        f"intervals for each point alone. Shown are {settings}."
+        f"intervals for each point alone, and an arrow marks one with no upper bound. "
+        f"Shown are {settings}."
     )
     return Section("Delay and cost", [introduction, *galleries])
 
@@ -50,10 +52,12 @@ def _tail(sweeps: list[Sweep]) -> str:
 def _figure(sweeps: list[Sweep], across: str, statistic: str) -> Figure:
     columns = (statistic, f"{statistic}_low", f"{statistic}_high")
     numbers = tabulate(sweeps).select(
-        *sweeps[0].columns, "w", "transmissions", "objects_sent", "horizon", *columns
+        *sweeps[0].columns, "w", "transmissions", "objects_sent", "horizon", *columns, "restricted"
     )
     label = _LABELS[statistic]
-    restricted = statistic == "mean" and any(o.censored for s in sweeps for o in s.outcomes)
+    restricted = statistic == "mean" and any(
+        o.sample.restricted for s in sweeps for o in s.outcomes
+    )
     limit = ", restricted to the end of the trace" if restricted else ""
     caption = f"{label} against {across}{limit}."
     draw = partial(_draw, sweeps, numbers, across, columns, label)

@@ -8,28 +8,28 @@ import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
-from spraytrace.analysis.delays import Outcome, Sweep, table_of
-from spraytrace.analysis.estimates import Interval
+from spraytrace.analysis.delays import table_of
+from spraytrace.analysis.kaplan_meier import KaplanMeier
+from spraytrace.analysis.sweeps import Outcome, Sweep
 from spraytrace.basics.arrays import Floats
 from spraytrace.report import labels, style
-from spraytrace.report.data import ReportData, poisson_delay
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Block, Figure, Gallery, Section
 
 _MOST_FIGURES = 60
-_BAND_DRAWS = 200
 _POINTS_PER_NINE = 40
 
 
 def section(data: ReportData) -> Section | None:
-    sweeps = [sweep for sweep in data.sweeps if len(sweep.outcomes) > 1] or data.sweeps
+    sweeps = [sweep for sweep in data.detailed if len(sweep.outcomes) > 1] or data.detailed
     if not sweeps:
         return None
     blocks: list[Block] = [
         "How long a collector must wait to recover the object with probability Ps. Each line is "
         "one w, from the smallest (dark) to the largest (light), with a square at its mean, and it "
-        "ends where too few trials recover. The bands are 95% intervals for the two extremes. The "
-        "red lines are the Poisson model for those two, with spraying complete and λ fitted to "
-        "the same contacts."
+        "ends where too few trials recover. The bands are 95% intervals for the two extremes, and "
+        "run off the top where the trials give no upper bound. The red lines are the Poisson model "
+        "for those two, with spraying complete and λ fitted to the same contacts."
     ]
     if len(sweeps) > _MOST_FIGURES:
         blocks.append(f"The first {_MOST_FIGURES} of {len(sweeps)} settings are drawn.")
@@ -41,7 +41,7 @@ def section(data: ReportData) -> Section | None:
 
 
 def delay_figure(sweep: Sweep) -> Figure:
-    most = min(3.0, max(1.0, math.log10(len(sweep.replay.weights))))
+    most = min(3.0, max(1.0, math.log10(len(sweep.draws))))
     steps = np.arange(1, int(most * _POINTS_PER_NINE) + 1) / _POINTS_PER_NINE
     probabilities = np.round(1 - 10**-steps, 9)
     numbers = pl.concat(_curve(sweep, outcome, probabilities) for outcome in sweep.outcomes)
@@ -55,20 +55,22 @@ def delay_figure(sweep: Sweep) -> Figure:
 
 def _curve(sweep: Sweep, outcome: Outcome, probabilities: Floats) -> pl.DataFrame:
     low = high = predicted = np.full(len(probabilities), np.nan)
+    curve = KaplanMeier(outcome.sample.delays, outcome.sample.horizons_s)
+    delays = curve.quantiles(probabilities)
     if outcome.w in (sweep.outcomes[0].w, sweep.outcomes[-1].w):
-        weights = np.ascontiguousarray(sweep.replay.weights[:, :_BAND_DRAWS])
-        draws = outcome.sample.quantiles(probabilities.tolist(), weights)
-        _, low, high = np.array([Interval.around(0, row) for row in draws]).T
-        if model := poisson_delay(sweep, outcome.w):
+        bands = np.array([outcome.sample.quantile(p, curve).interval for p in probabilities])
+        _, low, high = np.where(np.isfinite(delays), bands.T, np.nan)
+        if model := sweep.poisson_delay(outcome.w):
             predicted = np.array([model.quantile(p) for p in probabilities.tolist()])
     columns = {
         "w": np.full(len(probabilities), outcome.w),
         "probability": probabilities,
-        "delay_s": outcome.sample.quantiles(probabilities.tolist())[:, 0],
+        "delay_s": delays,
         "low_s": low,
         "high_s": high,
         "poisson_s": predicted,
         "mean_s": np.full(len(probabilities), outcome.estimates["mean"].value),
+        "restricted": np.full(len(probabilities), outcome.sample.restricted),
     }
     return table_of(columns)
 
@@ -77,6 +79,7 @@ def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
     longest_s = np.nanmax([0, *numbers.select(pl.max("delay_s", "poisson_s")).to_numpy()[0]])
     longest_s = min(longest_s, sweep.horizon_s + sweep.latest_start_s - sweep.start_s)
     unit, size = style.unit_of([longest_s])
+    ceiling = 1.08 * longest_s / size or 1
     curves = numbers.partition_by("w")
     last = len(curves) - 1
     models = []
@@ -93,7 +96,7 @@ def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
         layer = 4 if extreme else 2
         axes.plot(x, delay, color=colour, lw=1.4 if extreme else 0.6, label=label, zorder=layer)
         if extreme:
-            top = np.where(np.isnan(high), sweep.horizon_s / size, high)
+            top = np.where(np.isnan(high), ceiling, high)
             axes.fill_between(x, low, top, color=colour, alpha=0.13, linewidth=0)
             models.append((x, model, w))
         if (reached := np.isfinite(delay)).any() and mean[0] <= delay[reached][-1]:
@@ -105,6 +108,6 @@ def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
                 x, model, dashes, color=style.ACCENT, lw=1, label=f"Poisson, w = {w}", zorder=6
             )
     style.label_nines(axes, most)
-    axes.set(ylim=(0, 1.08 * longest_s / size or 1), ylabel=f"Wait d(Ps) ({unit})")
+    axes.set(ylim=(0, ceiling), ylabel=f"Wait d(Ps) ({unit})")
     axes.set_title(f"{labels.setting_label(sweep)}, {labels.short_name(sweep.replay)}")
     axes.legend(loc="upper left")

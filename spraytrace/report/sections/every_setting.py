@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from spraytrace.analysis.comparison import rank, widest_cut
-from spraytrace.analysis.delays import Sweep, tabulate
+from spraytrace.analysis.caveats import w_runs
+from spraytrace.analysis.comparison import Ranking
+from spraytrace.analysis.delays import tabulate
+from spraytrace.analysis.sweeps import Sweep
 from spraytrace.basics.units import format_delay, format_duration
 from spraytrace.report import labels
-from spraytrace.report.data import ReportData, poisson_delay
+from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Cell, Section, Table
 
 _HEADER = (
@@ -25,16 +27,15 @@ _HEADER = (
 def section(data: ReportData) -> Section | None:
     if not data.sweeps:
         return None
-    table = Table(_HEADER, [*map(_row, data.sweeps)], "estimates", tabulate(data.sweeps))
+    table = Table(_HEADER, [*map(_row, data.detailed)], "estimates", tabulate(data.sweeps))
     return Section(
         "Every setting",
         [
-            "A cut is the share of d(0.99) that is saved against the first w, on "
-            "the same pairs; it "
-            "is in colour where its 95% interval excludes zero. The best of many noisy figures "
-            "flatters itself, so its interval is widened to hold for all w at once. Under each "
-            "best w stands the share of resamples in which it wins. A mean marked * is restricted "
-            "to the horizon below it, as some trials never recover. The CSV file has every w.",
+            "A cut is the share of d(0.99) that is saved against the first w, on the same trials. "
+            "It is in colour where its interval excludes zero. The best of many noisy figures "
+            "flatters itself, so the interval of its cut is widened for that. Under the w that is "
+            "ahead stand those that cannot be told from it. A mean marked * is restricted to the "
+            "horizon below it, as some delays are longer. The CSV file has every setting and w.",
             table,
         ],
     )
@@ -43,19 +44,16 @@ def section(data: ReportData) -> Section | None:
 def _row(sweep: Sweep) -> list[Any]:
     first = sweep.outcomes[0]
     mean = labels.duration_cell(first.estimates["mean"].interval)
-    if first.censored:
+    if first.sample.restricted:
         mean = Cell(f"{mean.text} *", f"{mean.detail}; to {format_duration(sweep.horizon_s)}")
-    model = poisson_delay(sweep, first.w)
+    model = sweep.poisson_delay(first.w)
     best_mean = best_tail = best_cut = last_cut = Cell("–")
     if len(sweep.outcomes) > 1:
-        for_mean, for_tail = rank(sweep, "mean"), rank(sweep, "d99")
-        best_mean, best_tail = (
-            Cell(str(r.best_w), labels.percent(r.confidence)) if r.best_w else Cell("none")
-            for r in (for_mean, for_tail)
-        )
-        if for_tail.best_w in for_tail.cuts:
-            best_cut = labels.cut_cell(for_tail.cuts[for_tail.best_w or 0])
-        last_cut = labels.cut_cell(widest_cut(sweep, "d99"))
+        for_mean, for_tail = sweep.rankings["mean"], sweep.rankings["d99"]
+        best_mean, best_tail = _best(for_mean), _best(for_tail)
+        if for_tail.ahead in for_tail.cuts:
+            best_cut = labels.cut_cell(for_tail.cuts[for_tail.ahead or 0])
+        last_cut = labels.cut_cell(sweep.widest_cut("d99"))
     ws = " to ".join(str(w) for w in dict.fromkeys((first.w, sweep.outcomes[-1].w)))
     return [
         labels.short_name(sweep.replay),
@@ -68,3 +66,11 @@ def _row(sweep: Sweep) -> list[Any]:
         best_cut,
         last_cut,
     ]
+
+
+def _best(ranking: Ranking) -> Cell:
+    if ranking.ahead is None:
+        return Cell("none")
+    if len(ranking.contenders) == 1:
+        return Cell(str(ranking.ahead), "clearly")
+    return Cell(str(ranking.ahead), f"any of {w_runs(ranking.contenders)}")

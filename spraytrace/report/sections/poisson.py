@@ -7,8 +7,9 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from spraytrace.analysis.activity import intercontact_survival
-from spraytrace.analysis.delays import Sweep, table_of
+from spraytrace.analysis.delays import table_of
 from spraytrace.analysis.rates import count_meetings, first_waits
+from spraytrace.analysis.sweeps import Sweep
 from spraytrace.basics.units import format_rate
 from spraytrace.networks.contacts import load_contacts
 from spraytrace.report import labels, style
@@ -39,7 +40,7 @@ def section(data: ReportData) -> Section | None:
     if data.sweeps:
         blocks += [
             "The rates that each replay's link sees among its cohorts:",
-            _rates(data.sweeps),
+            _rates(data.detailed),
         ]
     return Section("Contacts against the Poisson model", blocks) if figures or data.sweeps else None
 

@@ -28,9 +28,12 @@ def _summary(stage: Stage) -> str:
     target = f"{facts['probability']:g} within {format_duration(facts['deadline_s'])}"
     if not facts["w"]:
         return f"no budget for {target}"
-    return (
-        f"T = {facts['budget']:g}, w = {facts['w']} for {target}; check {facts['best']['verdict']}"
-    )
+    text = f"T = {facts['budget']:g}, w = {facts['w']} for {target}"
+    if safe := facts.get("safe"):
+        return (
+            f"safe: T = {safe['budget']:g}, w = {safe['w']}, check {safe['verdict']}; least: {text}"
+        )
+    return f"{text}; check {facts['best']['verdict']}"
 
 
 KIND = Kind(

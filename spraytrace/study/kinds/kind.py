@@ -44,5 +44,7 @@ class Kind:
     suggested_flags: Callable[[Sequence[Stage]], str] = lambda stale: ""
     """For a study that has none of this kind, or only these stale ones."""
     needs_contacts: bool = False
+    reads_all: bool = False
+    """Whether it shows the whole study, and so goes stale when any stage is added."""
     replacement_hint: str | None = None
     """If given, replacing a stage of this kind is announced, with these words added."""

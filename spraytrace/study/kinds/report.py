@@ -10,5 +10,6 @@ PAGE = "index.html"
 KIND = Kind(
     name=REPORT,
     command="report",
+    reads_all=True,
     summary=lambda stage: f"{STALE_REPORT if stage.stale else REPORT}/{PAGE}",
 )

@@ -20,7 +20,7 @@ SELECT
 FROM stored.rates;
 
 -- Quantiles by Kaplan–Meier, which is the plain distribution where all horizons are equal. The mean
--- is restricted to the shortest horizon.
+-- is restricted to the shortest horizon, and `restricted` counts the trials that this cuts short.
 CREATE VIEW summary AS
 WITH ranked AS (
     SELECT
@@ -47,7 +47,8 @@ SELECT
     min(delay) FILTER (survival <= 0.1) AS d90,
     min(delay) FILTER (survival <= 0.01) AS d99,
     avg(transmissions) AS transmissions,
-    avg(packets_sent) / w AS objects_sent
+    avg(packets_sent) / w AS objects_sent,
+    count(*) FILTER (delay IS NULL OR delay > trace_end() - span[2]) AS restricted
 FROM surviving
 GROUP BY replay, link, protocol, range_m, budget, span, w
 ORDER BY replay, range_m, budget, span, w;

@@ -1,0 +1,1 @@
+"""Measures how often intervals cover, and claims are false, where the truth is known."""

@@ -1,0 +1,130 @@
+"""python -m benchmarks.calibration [--cabs STUDY] [--only intervals,claims,alarms,advice]"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.calibration import distributions, poisson_fleets, real_trace
+from benchmarks.calibration.poisson_fleets import Fleet
+from benchmarks.calibration.tally import Tally
+from benchmarks.measure import heading, row
+from spraytrace.basics.units import HOUR_S
+
+_INTERVALS = {
+    "mean": "Mean",
+    "d50": "Median",
+    "d90": "d(0.9)",
+    "d99": "d(0.99)",
+    "cut in mean": "Cut in the mean",
+    "cut in d99": "Cut in d(0.99)",
+}
+_SWEEP: dict[str, Any] = {"budget": 5, "w": "1,4"}
+
+
+def intervals(cabs: Path | None) -> None:
+    heading("Coverage, %", *_INTERVALS.values())
+    for name, scenario in distributions.SCENARIOS.items():
+        _coverage_row(name, distributions.coverage(scenario, runs=2000))
+    for name, fleet, options in (
+        ("Poisson, 40 nodes, 500 trials over 20 days", Fleet(40, 30), {"start": "5d..25d"}),
+        (
+            "Poisson, 5 cohorts of 30, over 6 days",
+            Fleet(60, 14),
+            {"start": "4d..10d", "cohort": 30, "cohorts": 5},
+        ),
+    ):
+        tally = poisson_fleets.replay_coverage(fleet, _SWEEP | options, runs=400)
+        _coverage_row(name, tally)
+    if cabs:
+        population = real_trace.replay_all_pairs(cabs)
+        for cohorts in (1, 2, 3, 5, 10):
+            name = f"Cabs, {cohorts} cohort{'s' if cohorts > 1 else ''} of 500"
+            _coverage_row(name, real_trace.coverage(population, cohorts, runs=2000))
+    print(f"\nThe interval of the fitted rate covers {tally.share('fitted rate'):.1%}.")
+
+
+def claims() -> None:
+    events = ("one is best", "coding wins", "a best w is ruled out")
+    heading("All w equal; % for the mean, and for d(0.99)", *map(str.capitalize, events))
+    for name, ws in (
+        ("500 independent trials", 2),
+        ("500 independent trials", 10),
+        ("3 cohorts of 500", 5),
+        ("10 cohorts over 6 days", 5),
+    ):
+        tally = distributions.false_claims(distributions.SCENARIOS[name], ws, runs=1000)
+        cells = (", ".join(_percent(tally, f"{s}: {e}") for s in ("mean", "d99")) for e in events)
+        row(f"{name}, {ws} values of w", *cells)
+
+
+def alarms() -> None:
+    heading("Poisson trace", "Replay", "False alarms, %")
+    for fleet, options in (
+        (Fleet(100, 6), {"budget": 10, "w": "1,10", "start": "2d"}),
+        (Fleet(30, 6), _SWEEP),
+        (Fleet(40, 8), _SWEEP | {"start": "2d", "cohort": 25, "cohorts": 4}),
+        (Fleet(20, 20), _SWEEP | {"start": "random"}),
+    ):
+        tally = poisson_fleets.false_alarms(fleet, options, runs=100)
+        flags = " ".join(f"--{key} {value}" for key, value in options.items())
+        row(f"{fleet.nodes} nodes, {fleet.days} days", f"`{flags}`", _percent(tally, "alarm"))
+
+
+def advice() -> None:
+    heading(
+        *("Poisson trace", "Target", "Smallest meets it, %", "Safe meets it, %"),
+        *("Safe holds in the second half, %", "Safe ÷ least: median, most", "Check's coverage, %"),
+    )
+    for fleet, hours, target in (
+        (Fleet(24, 40, 1), 12, 0.95),
+        (Fleet(30, 30), 12, 0.99),
+        (Fleet(40, 6), 12, 0.99),
+        (Fleet(50, 20), 6, 0.99),
+    ):
+        tally, ratios = poisson_fleets.advice(fleet, hours * HOUR_S, target, runs=20)
+        row(
+            f"{fleet.nodes} nodes, {fleet.days} days, {fleet.per_day}/day",
+            f"{target:.0%} in {hours} h",
+            *(_percent(tally, event) for event in ("smallest", "safe", "safe holds")),
+            f"{np.median(ratios):.2f}, {max(ratios):.2f}",
+            _percent(tally, "interval"),
+        )
+    tally = poisson_fleets.forecast_ranges(Fleet(20, 40), runs=40)
+    heading("Forecast, on Poisson traces of 20 nodes over 40 days", "Its range holds, %")
+    for model in tally.events:
+        row(model, _percent(tally, model))
+
+
+def _coverage_row(name: str, tally: Tally) -> None:
+    def cell(statistic: str) -> str:
+        if (open_ended := tally.open_ended(statistic)) >= 0.1:
+            return f"{_percent(tally, statistic)} ({open_ended:.0%} open)"
+        return f"{_percent(tally, statistic)} ({tally.relative_width(statistic):.1f}×)"
+
+    row(name, *map(cell, _INTERVALS))
+
+
+def _percent(tally: Tally, event: str) -> str:
+    return f"{100 * tally.share(event):.1f}".removesuffix(".0")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration")
+    parser.add_argument("--cabs", type=Path, help="a study that paper-cabs made")
+    parser.add_argument("--only", default="intervals,claims,alarms,advice")
+    arguments = parser.parse_args()
+    parts = {
+        "intervals": lambda: intervals(arguments.cabs),
+        "claims": claims,
+        "alarms": alarms,
+        "advice": advice,
+    }
+    if unknown := set(arguments.only.split(",")) - parts.keys():
+        parser.error(f"no such part: {', '.join(unknown)}")
+    for name in arguments.only.split(","):
+        parts[name]()
+
+
+main()

@@ -1,0 +1,65 @@
+"""Says what an estimate does and does not show, for the terminal and the report alike."""
+
+from collections.abc import Iterable
+from itertools import groupby
+
+from spraytrace.analysis.estimates import QUANTILES, fewest_trials
+from spraytrace.basics.units import format_delay, listed
+
+
+def w_runs(ws: Iterable[int]) -> str:
+    """Formats rising values as ``1, 2 and 5 to 9``."""
+    parts: list[str] = []
+    for _, group in groupby(enumerate(ws), lambda item: item[1] - item[0]):
+        run = [str(w) for _, w in group]
+        parts += [f"{run[0]} to {run[-1]}"] if len(run) > 2 else run
+    return listed(parts, limit=12)
+
+
+def best_w(contenders: Iterable[int], label: str) -> str:
+    first, *others = contenders
+    if not others:
+        return f"w = {first} is best for {label}."
+    return f"w = {w_runs([first, *others])} cannot be told apart for {label}."
+
+
+def coverage(covers: str) -> str:
+    """Says which choices the intervals allow for. ``covers`` is the design's."""
+    return f"The 95% intervals cover {'only ' if covers == 'pairs' else ''}the choice of {covers}."
+
+
+def time_limit(covers: str, *, drawn: bool) -> str:
+    """Says for which times a result holds, if it does not speak for other days or worlds."""
+    if "worlds" in covers or "days" in covers:
+        return ""
+    if drawn:
+        return "The result is for that span of starts, which is too short to speak for other days."
+    return "The result is for that moment: another start may give a very different one."
+
+
+def repeats(trials: int, distinct: int) -> str:
+    if trials == distinct:
+        return ""
+    return f"Only {distinct:,} of the {trials:,} trials are distinct, and repeats add no evidence."
+
+
+def restriction(horizon_s: float) -> str:
+    return (
+        f"Restricted to {format_delay(horizon_s)}, the time from the last start to the end of the "
+        "trace. Some delays are longer, so the full mean is too."
+    )
+
+
+def open_end(statistic: str, *, distinct: int, censored: int, covers: str) -> str:
+    """Says why a quantile has no upper bound."""
+    probability = QUANTILES[statistic]
+    reasons = []
+    if censored:
+        reasons.append("some trials have not recovered when the trace ends")
+    if distinct < fewest_trials(probability):
+        reasons.append(f"a bound takes {fewest_trials(probability)} distinct trials")
+    elif covers != "pairs":
+        groups = covers.removesuffix(" and pairs").replace(", ", " and ")
+        reasons.append(f"the long waits may come from just a few of the {groups}")
+    reason = ", and ".join(reasons) or "too few trials start early enough to show it"
+    return f"d({probability:g}) has no upper bound: {reason}."

@@ -1,0 +1,208 @@
+"""Loads a stored replay as sweeps: every w at one setting, on the same trials."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from spraytrace import theory
+from spraytrace.analysis.comparison import Ranking, cut, cut_of, rank
+from spraytrace.analysis.design import Design, renumber, time_groups
+from spraytrace.analysis.estimates import Estimate, Interval, Sample
+from spraytrace.analysis.rates import Meetings
+from spraytrace.basics.arrays import Floats, NodeIds
+from spraytrace.basics.errors import SpraytraceError
+from spraytrace.runtime import progress
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.replay import REPLAY, replay_stage
+
+RANKED = ("mean", "d99")
+"""The statistics for which a best w is named."""
+
+_DRAWS = ("cohort", "source_id", "collector_id", "created", "recovery_start")
+_RESULTS = ("w", "delay", "transmissions", "packets_sent")
+
+
+@dataclass(frozen=True)
+class Replay:
+    name: str
+    parameters: dict[str, Any]
+    members: list[NodeIds]
+    """The nodes of each cohort."""
+    pairs: int
+    """In each cohort."""
+
+    @property
+    def nodes(self) -> int:
+        return len(self.members[0])
+
+    @property
+    def cohorts(self) -> int:
+        return len(self.members)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The trials of one w, by cohort and then by pair."""
+
+    w: int
+    sample: Sample
+    transmissions: float
+    objects_sent: float
+
+    @cached_property
+    def estimates(self) -> dict[str, Estimate]:
+        return self.sample.estimates()
+
+    @property
+    def censored(self) -> int:
+        return int(np.isinf(self.sample.delays).sum())
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every w at one setting, on the same trials."""
+
+    replay: Replay
+    range_m: float | None
+    budget: Fraction
+    start_s: float
+    latest_start_s: float
+    """Later than ``start_s`` if each trial draws its own start."""
+    horizon_s: float
+    """From the latest start to the end of the trace."""
+    cohort_meetings: list[Meetings]
+    draws: pl.DataFrame
+    """Each trial's cohort, source, collector, creation and start."""
+    outcomes: list[Outcome]
+
+    @property
+    def design(self) -> Design:
+        return self.outcomes[0].sample.design
+
+    @property
+    def drawn(self) -> bool:
+        return self.latest_start_s > self.start_s
+
+    @property
+    def meetings(self) -> Meetings:
+        """The meetings of all cohorts together."""
+        return Meetings._make(map(sum, zip(*self.cohort_meetings, strict=True)))
+
+    @property
+    def rate_range(self) -> tuple[float, float]:
+        rates = [meetings.fitted_rate for meetings in self.cohort_meetings]
+        return min(rates), max(rates)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """What tells it from other sweeps in a table."""
+        return {
+            "replay": self.replay.name,
+            "range_m": self.range_m,
+            "budget": float(self.budget),
+            "recovery_start": self.start_s,
+            "latest_start": self.latest_start_s,
+        }
+
+    @cached_property
+    def rankings(self) -> dict[str, Ranking]:
+        return {name: rank({o.w: o.estimates[name] for o in self.outcomes}) for name in RANKED}
+
+    def at(self, w: int) -> Outcome:
+        return next(outcome for outcome in self.outcomes if outcome.w == w)
+
+    def widest_cut(self, statistic: str) -> Interval:
+        """Estimates the cut from the smallest w to the largest, as the paper does."""
+        return cut(self.outcomes[0].estimates[statistic], self.outcomes[-1].estimates[statistic])
+
+    def cuts_by_cohort(self, before: Outcome, after: Outcome, statistic: str) -> Floats:
+        """The cut within each cohort; NaN where a quantile is not reached."""
+        pairs, count = self.replay.pairs, self.replay.cohorts
+        cohorts = [slice(index * pairs, (index + 1) * pairs) for index in range(count)]
+        first, last = (
+            np.array([outcome.sample.values(rows)[statistic] for rows in cohorts])
+            for outcome in (before, after)
+        )
+        return np.where(np.isfinite(first + last), cut_of(first, last), np.nan)
+
+    def poisson_delay(self, w: int) -> theory.Delay | None:
+        """The Poisson model at the fitted rate; None where it has nothing to say."""
+        rate, given = self.meetings.fitted_rate, self.replay.parameters
+        sprays = given["protocol"] in ("spray", "source-spray") and given["link"] != "limited"
+        if not sprays or not 0 < rate < math.inf:
+            return None
+        return theory.spray_delay(self.replay.nodes, self.budget, w, rate)
+
+
+def replay_names(study: Study) -> list[str]:
+    """Lists the current replays, oldest first; an error if there is none."""
+    names = [stage.recipe.parameters["name"] for stage in study.stages(REPLAY).values()]
+    if not names:
+        raise SpraytraceError(study.why_absent(REPLAY))
+    return names
+
+
+def load_sweeps(study: Study, name: str) -> list[Sweep]:
+    stage = study.manifest.stages[replay_stage(name)]
+    given = stage.recipe.parameters
+    trials, rates, cohorts = (
+        study.scan(replay_stage(name), t) for t in ("trials", "rates", "cohorts")
+    )
+    members = [rows["node_id"].to_numpy() for rows in cohorts.collect().partition_by("cohort")]
+    replay, sweeps = Replay(name, given, members, stage.facts["pairs"]), []
+    settings = list(product(given["ranges_m"], map(Fraction, given["budgets"])))
+    rates = rates.collect().lazy()
+    with progress.task("Estimating delays", len(settings)) as advance:
+        for range_m, budget in settings:
+            at_range = pl.col("range_m").eq_missing(range_m)
+            for index, span_s in enumerate(map(tuple, given["starts"])):
+                rows = trials.filter(at_range, budget=float(budget), start_index=index)
+                by_w = rows.select(*_DRAWS, *_RESULTS).collect().partition_by("w")
+                counts = rates.filter(at_range, start_index=index).select(Meetings._fields)
+                sweep = Sweep(
+                    replay,
+                    range_m,
+                    budget,
+                    span_s[0],
+                    span_s[1],
+                    horizon_s=study.trace.end_s - span_s[1],
+                    cohort_meetings=[Meetings(*row) for row in counts.collect().iter_rows()],
+                    draws=by_w[0].select(_DRAWS),
+                    outcomes=list(_outcomes(replay, by_w, span_s, study.trace.end_s)),
+                )
+                sweeps.append(sweep)
+            advance(1)
+    return sweeps
+
+
+def _outcomes(
+    replay: Replay, by_w: list[pl.DataFrame], span_s: tuple[float, float], end_s: float
+) -> Iterator[Outcome]:
+    delays = [rows["delay"].fill_null(math.inf).to_numpy() for rows in by_w]
+    horizons_s, restriction_s = end_s - by_w[0]["recovery_start"].to_numpy(), end_s - span_s[1]
+    mean_s = max(float(np.minimum(each, restriction_s).mean()) for each in delays)
+    design = _design(replay, by_w[0], span_s, mean_s)
+    for rows, each in zip(by_w, delays, strict=True):
+        w, sample = rows["w"][0], Sample(each, horizons_s, restriction_s, design)
+        transmissions, packets = rows["transmissions", "packets_sent"].mean().row(0)
+        yield Outcome(w, sample, transmissions, packets / w)
+
+
+def _design(
+    replay: Replay, draws: pl.DataFrame, span_s: tuple[float, float], mean_s: float
+) -> Design:
+    """A pair that comes again in the same network is a repeat, unless its start is far apart."""
+    networks, sources, collectors = draws["cohort", "source_id", "collector_id"].to_numpy().T
+    kind = "worlds" if replay.parameters["worlds"] else "cohorts"
+    if kind == "cohorts":
+        networks = np.unique(replay.members, axis=0, return_inverse=True)[1][networks]
+    times = time_groups(draws["recovery_start"].to_numpy(), span_s, mean_s)
+    units = renumber(networks, sources, collectors, *times.values())
+    return Design.of(units, **times, **{kind: networks})

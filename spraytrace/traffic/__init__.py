@@ -1,0 +1,1 @@
+"""The traffic stage: many messages that compete for buffers and links, under any router."""

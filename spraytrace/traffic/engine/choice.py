@@ -1,0 +1,153 @@
+"""Chooses what a free node does next: deliver, take a delivery, or send what its router offers.
+
+A router is asked about all that a peer lacks in one *round*. Its answers stand until this node
+changes, the peer's router learns something, or the peer comes to lack another packet.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from spraytrace.protocol.ties import mix_key
+from spraytrace.traffic.engine.basics import ask, has_bit, has_hook
+from spraytrace.traffic.engine.buffers import room_for
+from spraytrace.traffic.engine.compiling import inner
+from spraytrace.traffic.engine.paths import is_barred
+from spraytrace.traffic.engine.state import (
+    COPIED,
+    DELIVERED,
+    NEWCOMER,
+    NONE,
+    OFFER,
+    REVIEW,
+    State,
+)
+
+_DELIVERING, _TAKING, _OFFERING = range(3)
+_UNASKED = -2
+
+
+@inner
+def choose_transfer(s: State, node: int) -> tuple[int, int]:
+    """A link, and the index of the copy to send over it; or NONE for both."""
+    for phase in range(_OFFERING + 1):
+        own = s.nodes[node].first_link
+        while own != NONE:
+            if not s.nodes[s.links[own].peer].busy:
+                link = own ^ 1 if phase == _TAKING else own
+                index = NONE
+                if phase == _OFFERING:
+                    index = _next_offer(s, link)
+                elif s.links[link].may_deliver:
+                    index = _next_delivery(s, link)
+                if index != NONE:
+                    return link, index
+            own = s.links[own].next
+    return NONE, NONE
+
+
+@inner
+def wanted_packet(s: State, copy: Any) -> int:
+    """The highest of a copy's packets that the collector still needs, or NONE."""
+    message = s.messages[copy.message]
+    if message.fate != DELIVERED:
+        for packet in range(copy.part + copy.quota - 1, copy.part - 1, -1):
+            if not s.seen[message.slot, packet]:
+                return packet
+    return NONE
+
+
+@inner
+def _place(rules: Any, key: int, copy: Any) -> int:
+    """Orders the copies that rank alike, lowest first."""
+    return int(copy.serial if rules.fifo_queue else mix_key(key, copy.serial))
+
+
+@inner
+def _next_delivery(s: State, link: int) -> int:
+    node, peer = s.links[link].node, s.links[link].peer
+    address, key = s.nodes[peer].address, mix_key(s.rules.key, s.clock.starts)
+    chosen, first = NONE, 0
+    for index in range(s.nodes[node].count):
+        copy = s.copies[node, index]
+        if copy.collector == address and wanted_packet(s, copy) != NONE:
+            place = _place(s.rules, key, copy)
+            if chosen == NONE or place < first:
+                chosen, first = index, place
+    if chosen == NONE:
+        s.links[link].may_deliver = False
+    else:
+        copy = s.copies[node, chosen]
+        copy.asked, copy.give, copy.round = True, 0, NONE
+        ask(s, REVIEW, node, node, 0, s.nodes[node].count)
+        ask(s, OFFER, node, peer, chosen, 1)
+    return chosen
+
+
+@inner
+def _next_offer(s: State, link: int) -> int:
+    way = s.links[link]
+    own, other = s.nodes[way.node], s.nodes[way.peer]
+    if way.idle_at == own.changes + other.changes or not has_hook(s.rules, OFFER):
+        return NONE
+    if way.round_at != own.changes + other.lessons:
+        way.round = _UNASKED
+    chosen = _best_offer(s, link)
+    if chosen == _UNASKED:
+        _ask_round(s, link)
+        chosen = _best_offer(s, link)
+    if chosen == NONE:
+        way.idle_at = own.changes + other.changes
+    return chosen
+
+
+@inner
+def _would_take(s: State, link: int, peer: int, address: int, copy: Any) -> bool:
+    return not (
+        has_bit(s.held, peer, copy.item)
+        or copy.collector == address
+        or has_bit(s.crossed, link >> 1, copy.item)
+    )
+
+
+@inner
+def _ask_round(s: State, link: int) -> None:
+    way = s.links[link]
+    own, other = s.nodes[way.node], s.nodes[way.peer]
+    s.clock.rounds += 1
+    way.round, way.round_at = s.clock.rounds, own.changes + other.lessons
+    remembers = s.rules.avoids_path or s.rules.sends_once
+    for index in range(own.count):
+        copy = s.copies[way.node, index]
+        copy.asked = False
+        if _would_take(s, link, way.peer, other.address, copy):
+            copy.round, copy.give = way.round, 0
+            copy.asked = not (remembers and is_barred(s, copy, way.node, way.peer))
+    ask(s, REVIEW, way.node, way.node, 0, own.count)
+    ask(s, OFFER, way.node, way.peer, 0, own.count)
+
+
+@inner
+def _best_offer(s: State, link: int) -> int:
+    """The copy that ranks first, NONE, or _UNASKED if the last round does not cover them all."""
+    way, rules = s.links[link], s.rules
+    node, peer, asked_in = way.node, way.peer, way.round
+    address, key = s.nodes[peer].address, mix_key(rules.key, s.clock.starts)
+    chosen, best, first = NONE, -np.inf, 0
+    for index in range(s.nodes[node].count):
+        copy = s.copies[node, index]
+        if not _would_take(s, link, peer, address, copy):
+            continue
+        if copy.round != asked_in:
+            return _UNASKED
+        if not copy.give or copy.rank < best:
+            continue
+        if rules.drop == NEWCOMER:
+            quota = copy.quota if copy.give == COPIED else copy.give
+            units = room_for(rules, s.messages[copy.message], quota)
+            if s.nodes[peer].used + units > rules.capacity:
+                continue
+        place = _place(rules, key, copy)
+        if chosen == NONE or copy.rank > best or place < first:
+            chosen, best, first = index, copy.rank, place
+    return chosen

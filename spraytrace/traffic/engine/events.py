@@ -1,0 +1,118 @@
+"""The event loop. Time is continuous, and jumps from one event to the next.
+
+At one instant messages expire, packets arrive, messages are created and contacts open, in that
+order. Then nodes take their turns. Contacts close before the turns if transfers take time, and
+after them if not, so that even a contact of no length carries what is instant.
+"""
+
+import numpy as np
+
+from spraytrace.runtime.jit import kernel
+from spraytrace.traffic.engine.choice import choose_transfer
+from spraytrace.traffic.engine.compiling import inner
+from spraytrace.traffic.engine.lifetimes import (
+    create_message,
+    expire_message,
+    release_message,
+    sender_of,
+)
+from spraytrace.traffic.engine.meetings import close_contact, link_of, open_contact, sender_on
+from spraytrace.traffic.engine.state import NONE, State
+from spraytrace.traffic.engine.transfers import end_transfer, packet_arrives, start_transfer
+
+GOING, FINISHED, ROUTER_FAILED, NEEDS_COPIES, NEEDS_SLOTS, NEEDS_HOPS, LOG_IS_FULL = range(7)
+_EXPIRY, _ARRIVAL, _CREATION, _OPENING, _CLOSING, _TURN = range(6)
+
+
+@kernel
+def advance(s: State, steps: int, log_margin: int) -> int:
+    """Takes up to some steps, and says why it stopped. It can go on from there."""
+    clock = s.clock
+    for _ in range(steps):
+        while clock.gone != NONE:
+            release_message(s)
+        obstacle = _obstacle(s, log_margin)
+        if obstacle != GOING:
+            return obstacle
+        t, event = _next_event(s)
+        watched_s = min(t, s.rules.end) - max(clock.now, s.rules.warm_up)
+        s.tally.used_seconds += clock.used * max(watched_s, 0.0)
+        clock.now = min(t, s.rules.end)
+        if t > s.rules.end:
+            return FINISHED
+        sender, whole = NONE, False
+        if event == _TURN:
+            _take_turn(s)
+        elif event == _ARRIVAL:
+            whole = packet_arrives(s, s.soonest[1])
+            sender = s.soonest[1] if whole else NONE
+        elif event == _OPENING:
+            open_contact(s, clock.opened)
+            clock.opened += 1
+        elif event == _CREATION:
+            create_message(s, clock.created)
+            clock.created += 1
+        elif event == _CLOSING:  # Like an expiry, it first cuts transfers short, one a step.
+            link = link_of(s, s.closing[clock.closed])
+            sender = sender_on(s, link)
+            if sender == NONE:
+                close_contact(s, link)
+                clock.closed += 1
+        else:
+            sender = sender_of(s, clock.expired)
+            if sender == NONE:
+                expire_message(s, clock.expired)
+                clock.expired += 1
+        if sender != NONE:
+            end_transfer(s, sender, whole)
+    return GOING
+
+
+@inner
+def _obstacle(s: State, log_margin: int) -> int:
+    """What the caller has to see to before the next step, since kernels cannot allocate."""
+    clock = s.clock
+    if s.call.unanswered:
+        return ROUTER_FAILED
+    if clock.fullest + s.rules.items > s.copies.shape[1]:
+        return NEEDS_COPIES
+    if clock.free_slot == NONE and clock.slots == len(s.slots):
+        return NEEDS_SLOTS
+    if clock.free_hop == NONE and clock.hops == len(s.hops):
+        return NEEDS_HOPS
+    if clock.logged + log_margin > len(s.log):
+        return LOG_IS_FULL
+    return GOING
+
+
+@inner
+def _next_event(s: State) -> tuple[float, int]:
+    clock = s.clock
+    t, event = s.nodes[s.soonest[1]].due, _ARRIVAL
+    if clock.expired < clock.created and s.messages[clock.expired].created + s.rules.ttl <= t:
+        t, event = s.messages[clock.expired].created + s.rules.ttl, _EXPIRY
+    if clock.created < len(s.messages) and s.messages[clock.created].created < t:
+        t, event = s.messages[clock.created].created, _CREATION
+    if clock.opened < len(s.contacts) and s.contacts[clock.opened].start < t:
+        t, event = s.contacts[clock.opened].start, _OPENING
+    if clock.closed < len(s.contacts) and s.contacts[s.closing[clock.closed]].end < t:
+        t, event = s.contacts[s.closing[clock.closed]].end, _CLOSING
+    if clock.turns and (clock.now < t or (event == _CLOSING and s.rules.bitrate == np.inf)):
+        t, event = clock.now, _TURN
+    return t, event
+
+
+@inner
+def _take_turn(s: State) -> None:
+    clock = s.clock
+    node = s.turns[clock.first_turn]
+    clock.first_turn = (clock.first_turn + 1) & (len(s.turns) - 1)
+    clock.turns -= 1
+    if node < 0:
+        node = ~node
+    else:
+        s.nodes[node].waiting = False
+    if not s.nodes[node].busy:
+        link, index = choose_transfer(s, node)
+        if link != NONE:
+            start_transfer(s, link, index)

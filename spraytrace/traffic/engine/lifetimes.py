@@ -1,0 +1,85 @@
+"""A message's creation, its expiry, and the end of its last copy."""
+
+from spraytrace.traffic.engine.basics import clear_bit, has_bit, wake, write_log
+from spraytrace.traffic.engine.buffers import add_copy, drop_copy, make_room, room_for
+from spraytrace.traffic.engine.compiling import inner
+from spraytrace.traffic.engine.paths import forget_hops
+from spraytrace.traffic.engine.state import (
+    CREATE,
+    EXPIRE,
+    EXPIRED,
+    LOST,
+    NONE,
+    PENDING,
+    REFUSE,
+    State,
+)
+
+
+@inner
+def create_message(s: State, number: int) -> None:
+    message, clock, rules = s.messages[number], s.clock, s.rules
+    if clock.free_slot == NONE:
+        message.slot = clock.slots
+        clock.slots += 1
+    else:
+        message.slot, clock.free_slot = clock.free_slot, s.slots[clock.free_slot].next
+    s.slots[message.slot].latest_hop = NONE
+    quota, fits = rules.packets // rules.items, message.size * rules.w <= rules.capacity
+    message.copies = 1  # So that it outlives the eviction of its first packets by its later ones.
+    for part in range(rules.items):
+        stored = fits and make_room(s, message.source, room_for(rules, message, quota))
+        if stored:
+            add_copy(s, message.source, number, part, quota)
+        write_log(s, CREATE if stored else REFUSE, message.source, number, part, quota)
+    message.copies -= 1
+    if not message.copies:
+        message.next_gone, clock.gone = clock.gone, number
+    wake(s, message.source)
+
+
+@inner
+def sender_of(s: State, number: int) -> int:
+    """The first node that is sending some of a message, or NONE."""
+    if s.messages[number].copies:
+        for node in range(len(s.nodes)):
+            index = s.nodes[node].sending
+            if index != NONE and s.copies[node, index].message == number:
+                return node
+    return NONE
+
+
+@inner
+def expire_message(s: State, number: int) -> None:
+    """Drops every copy of a message that nobody is sending."""
+    message, items = s.messages[number], s.rules.items
+    if message.fate == PENDING:
+        message.fate, message.ended = EXPIRED, s.clock.now
+    for node in range(len(s.nodes) if message.copies else 0):
+        for item in range(message.slot * items, (message.slot + 1) * items):
+            if has_bit(s.held, node, item):
+                index = 0
+                while s.copies[node, index].item != item:
+                    index += 1
+                drop_copy(s, node, index, EXPIRE)
+                wake(s, node)
+
+
+@inner
+def release_message(s: State) -> None:
+    """Frees the slot of a message that has no copy left, for another to use."""
+    clock, items = s.clock, s.rules.items
+    message = s.messages[clock.gone]
+    clock.gone = message.next_gone
+    if message.fate == PENDING:
+        message.fate, message.ended = LOST, clock.now
+    for packet in range(s.rules.packets):
+        s.seen[message.slot, packet] = False
+    for item in range(message.slot * items, (message.slot + 1) * items):
+        for node in range(len(s.nodes) if s.rules.acks else 0):
+            clear_bit(s.acked, node, item)
+        for contact in range(clock.links // 2):
+            clear_bit(s.crossed, contact, item)
+    slot = s.slots[message.slot]
+    forget_hops(s, slot)
+    slot.next, clock.free_slot = clock.free_slot, message.slot

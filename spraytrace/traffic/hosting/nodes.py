@@ -1,0 +1,53 @@
+"""Makes the router of each node."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from spraytrace.traffic.interface import Router
+
+Value = bool | int | float | str
+"""Of a router's parameter."""
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """What all routers of a run are told."""
+
+    router: type[Router]
+    nodes: int
+    w: int = 1
+    capacity: float = np.inf
+    parameters: Mapping[str, Value] = field(default_factory=dict)
+    key: int = 0
+
+    def start(self, node: int) -> Router:
+        router = self.router()
+        router.id, router.nodes, router.w, router.capacity = node, self.nodes, self.w, self.capacity
+        router.now = router.used = 0.0
+        router.random = np.random.default_rng([self.key, node])
+        vars(router).update(default_parameters(self.router) | dict(self.parameters))
+        router.start()
+        return router
+
+    def table_bytes(self) -> int:
+        """The memory of all nodes' arrays, judged by those with which the first one starts."""
+        state = vars(self.start(0)).values()
+        return self.nodes * sum(value.nbytes for value in state if isinstance(value, np.ndarray))
+
+
+def default_parameters(router: type[Router]) -> dict[str, Value]:
+    """A router's own public class attributes that are numbers, truth values or text.
+
+    One that is annotated as a float is a float, even if its default is written as a whole number.
+    """
+    found: dict[str, Value] = {}
+    for ancestor in reversed(router.__mro__):
+        for name, value in vars(ancestor).items():
+            if isinstance(value, Value) and not name.startswith("_") and not hasattr(Router, name):
+                declared = inspect.get_annotations(ancestor).get(name)
+                real = declared in (float, "float") or isinstance(found.get(name), float)
+                found[name] = float(value) if real and isinstance(value, int) else value
+    return found

@@ -1,0 +1,1 @@
+"""The built-in routers. They are written as a user's are, and then compiled."""

@@ -1,0 +1,93 @@
+"""MaxProp (Burgess, Gallagher, Jensen and Levine, 2006), as the ONE has it.
+
+It floods, in an order: young messages by their hops, then the others by the cost of their best
+path. It evicts from the other end. Each node keeps every node's weights, so n nodes take 8n³ bytes.
+"""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from spraytrace.traffic.interface import Copy, Packet, Router
+
+_RECENT_CONTACTS = 10
+_HOP_COST = 1e-12  # Just enough to order equal costs.
+_OWN, _PEERS, _NOBODY = 0, 1, -1
+
+
+class MaxProp(Router):
+    uses_acks = avoids_path = sends_once = True
+
+    def start(self) -> None:
+        self.weights = np.full((self.nodes, self.nodes), -np.inf)  # Until i has met j.
+        self.meetings = np.zeros(self.nodes, np.int64)  # How new each node's weights are.
+        self.carried, self.contacts = np.zeros(_RECENT_CONTACTS), 0
+        self.threshold = 0
+        self.costs, self.costs_from = np.zeros((2, self.nodes)), np.full(2, _NOBODY)
+        self.unsettled = np.zeros(self.nodes, np.int64)
+
+    def meet(self, peer: Self) -> None:
+        own = self.weights[self.id]
+        own[peer.id] = max(own[peer.id], 0.0) + 1
+        if self.meetings[self.id]:
+            for j in range(self.nodes):
+                own[j] /= 2
+        self.meetings[self.id] += 1
+        if self.id > peer.id:  # Now both have counted this meeting.
+            self.learn_from(peer)
+            peer.learn_from(self)
+
+    def learn_from(self, peer: Self) -> None:
+        for i in range(self.nodes):
+            if peer.meetings[i] > self.meetings[i]:
+                self.meetings[i], known, newer = peer.meetings[i], self.weights[i], peer.weights[i]
+                for j in range(self.nodes):
+                    known[j] = newer[j]
+        self.costs_from[_OWN] = self.costs_from[_PEERS] = _NOBODY
+
+    def part(self, peer: Self, carried: float) -> None:
+        self.carried[self.contacts % _RECENT_CONTACTS] = carried
+        self.contacts += 1
+
+    def review(self, packets: Sequence[Packet]) -> None:
+        """Finds the hops below which a message is young: those that a usual contact could carry."""
+        total, useful = 0.0, 0
+        for carried in self.carried:
+            total, useful = total + carried, useful + (carried > 0)
+        usual = total / max(useful, 1)
+        share, left, self.threshold = min(usual, self.capacity - usual), len(packets), 0
+        while share > 0 and left:
+            for packet in packets:
+                if packet.hops == self.threshold:
+                    share, left = share - packet.size, left - 1
+            self.threshold += 1
+
+    def offer(self, peer: Self, packet: Packet) -> Copy:
+        return Copy(self.priority(packet, peer.id))
+
+    def keep(self, packet: Packet) -> float:
+        return self.priority(packet, self.id)
+
+    def priority(self, packet: Packet, origin: int) -> float:
+        if packet.hops < self.threshold:
+            return 1 / (1 + packet.hops)
+        side = _OWN if origin == self.id else _PEERS
+        if self.costs_from[side] != origin:
+            self.find_costs(side, origin)
+        return -float(self.costs[side, packet.collector] + _HOP_COST * packet.hops)
+
+    def find_costs(self, side: int, origin: int) -> None:
+        """Dijkstra's algorithm. With no path the cost is n, which is more than that of any."""
+        costs, unsettled = self.costs[side], self.unsettled
+        for j in range(self.nodes):
+            costs[j], unsettled[j] = self.nodes, j
+        costs[origin], self.costs_from[side] = 0.0, origin
+        for left in range(self.nodes, 0, -1):
+            nearest, least = 0, np.inf
+            for k in range(left):
+                if costs[unsettled[k]] < least:
+                    nearest, least = k, costs[unsettled[k]]
+            weights, unsettled[nearest] = self.weights[unsettled[nearest]], unsettled[left - 1]
+            for j in range(self.nodes):
+                costs[j] = min(costs[j], least + (1 - weights[j]))

@@ -51,19 +51,17 @@ def write_log(s: State, event: int, node: int, message: int, part: int, quota: i
 
 
 @inner
-def give_turn(s: State, node: int) -> None:
-    """Queues a node for a turn at this instant, unless it is queued."""
-    if not s.nodes[node].waiting:
-        s.nodes[node].waiting = True
-        s.turns[(s.clock.first_turn + s.clock.turns) & (len(s.turns) - 1)] = node
-        s.clock.turns += 1
+def wake(s: State, node: int) -> None:
+    """Gives a turn at this instant to a node that has changed, and to its neighbours."""
+    _give_turn(s, node)
+    link = s.nodes[node].first_link
+    while link != NONE:
+        _give_turn(s, s.links[link].peer)
+        link = s.links[link].next
 
 
 @inner
-def wake(s: State, node: int) -> None:
-    """Gives a turn to a node that has changed, and to its neighbours."""
-    give_turn(s, node)
-    link = s.nodes[node].first_link
-    while link != NONE:
-        give_turn(s, s.links[link].peer)
-        link = s.links[link].next
+def _give_turn(s: State, node: int) -> None:
+    if not (s.nodes[node].waiting or s.nodes[node].busy):
+        s.nodes[node].waiting, s.turns[s.clock.turns] = True, node
+        s.clock.turns += 1

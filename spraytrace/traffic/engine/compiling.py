@@ -5,9 +5,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba.core import cgutils
+from numba.core.imputils import lower_getattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, register_model
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Fields = TypeVar("Fields")
 
 types: Any = numba.types
 INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
@@ -43,4 +47,44 @@ def _call_router(typing: Any, entry: Any, call: Any, router: Any, peer: Any, cop
     return numba.void(entry, call, router, peer, copy), generate
 
 
+class _Reference(types.Type):  # type: ignore[misc]
+    """A pointer to a named tuple, whose fields read as the tuple's own."""
+
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"&{target}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return self.target.instance_class.__name__, ()
+
+
+class _Fields(AttributeTemplate):
+    key = _Reference
+
+    def generic_resolve(self, reference: _Reference, name: str) -> Any:
+        return reference.target[reference.target.fields.index(name)]
+
+
+def _get_field(context: Any, builder: Any, reference: _Reference, pointer: Any, name: str) -> Any:
+    whole = builder.bitcast(pointer, context.get_value_type(reference.target).as_pointer())
+    return builder.load(cgutils.gep(builder, whole, 0, reference.target.fields.index(name)))
+
+
+def _by_reference(typing: Any, value: Any) -> Any:
+    """Stands in for a named tuple, until the calling kernel returns.
+
+    Numba would pass each of its arrays as seven arguments. That doubles the time to compile.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, values[0]), cgutils.voidptr_t)
+
+    return _Reference(value)(value), generate
+
+
+register_model(_Reference)(models.OpaqueModel)
+infer_getattr(_Fields)
+lower_getattr_generic(_Reference)(_get_field)
+by_reference: Callable[[Fields], Fields] = intrinsic(_by_reference)
 call_router: Callable[[int, Any, int, int, Any], None] = intrinsic(_call_router)

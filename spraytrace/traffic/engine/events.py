@@ -7,9 +7,10 @@ after them if not, so that even a contact of no length carries what is instant.
 
 import numpy as np
 
+from spraytrace.protocol.ties import NO_RANK, mix_key
 from spraytrace.runtime.jit import kernel
 from spraytrace.traffic.engine.choice import choose_transfer
-from spraytrace.traffic.engine.compiling import inner
+from spraytrace.traffic.engine.compiling import by_reference, inner
 from spraytrace.traffic.engine.lifetimes import (
     create_message,
     expire_message,
@@ -25,9 +26,9 @@ _EXPIRY, _ARRIVAL, _CREATION, _OPENING, _CLOSING, _TURN = range(6)
 
 
 @kernel
-def advance(s: State, steps: int, log_margin: int) -> int:
+def advance(state: State, steps: int, log_margin: int) -> int:
     """Takes up to some steps, and says why it stopped. It can go on from there."""
-    clock = s.clock
+    s, clock = by_reference(state), state.clock
     for _ in range(steps):
         while clock.gone != NONE:
             release_message(s)
@@ -104,14 +105,16 @@ def _next_event(s: State) -> tuple[float, int]:
 
 @inner
 def _take_turn(s: State) -> None:
-    clock = s.clock
-    node = s.turns[clock.first_turn]
-    clock.first_turn = (clock.first_turn + 1) & (len(s.turns) - 1)
-    clock.turns -= 1
-    if node < 0:
-        node = ~node
-    else:
-        s.nodes[node].waiting = False
+    """Lets one node act: a sender that can go on, or else the first in a seeded random order."""
+    key, chosen, first = mix_key(s.rules.key + 1, s.clock.starts), 0, NO_RANK
+    for turn in range(s.clock.turns):
+        place = mix_key(key, s.turns[turn]) - (NO_RANK if s.nodes[s.turns[turn]].goes_on else 0)
+        if place < first:
+            chosen, first = turn, place
+    node = s.turns[chosen]
+    s.clock.turns -= 1
+    s.turns[chosen] = s.turns[s.clock.turns]
+    s.nodes[node].waiting = s.nodes[node].goes_on = False
     if not s.nodes[node].busy:
         link, index = choose_transfer(s, node)
         if link != NONE:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from spraytrace.protocol.ties import mix_key
-from spraytrace.traffic.engine.basics import ask, give_turn, has_bit, has_hook, wake
+from spraytrace.traffic.engine.basics import ask, has_bit, has_hook, wake
 from spraytrace.traffic.engine.buffers import drop_copy
 from spraytrace.traffic.engine.compiling import inner
 from spraytrace.traffic.engine.state import ACK, MEET, NONE, PART, State
@@ -25,7 +24,6 @@ def open_contact(s: State, contact: int) -> None:
     _attach(s, link + 1, contact, b, a)
     if s.rules.acks:
         _share_acks(s, a, b)
-    give_turn(s, b if mix_key(s.rules.key + 1, contact) & 1 else a)
     _tell_routers(s, MEET, a, b)
 
 

@@ -109,7 +109,7 @@ class Run:
             held=np.zeros((nodes, words), np.int64),
             acked=np.zeros((nodes, words), np.int64),
             crossed=np.zeros((timeline.most_open, words), np.int64),
-            turns=np.zeros(4 * leaves, np.int64),
+            turns=np.zeros(nodes, np.int64),
             soonest=_tournament(nodes, leaves),
             log=np.zeros(1, state.ENTRY),
         )

@@ -60,7 +60,6 @@ CLOCK = _record(
     closed=int,
     created=int,
     expired=int,
-    first_turn=int,
     turns=int,
     arrivals=int,
     starts=int,
@@ -120,6 +119,7 @@ NODE = _record(
     changes=int,  # Rises with each change to its buffer or its router's state.
     lessons=int,  # Rises with each change to its router's state.
     waiting=bool,  # For a turn.
+    goes_on=bool,  # It has just ended a transfer, and takes its turn before the others.
     busy=bool,
     link=int,  # The rest describes the transfer that it is sending.
     sending=int,
@@ -205,7 +205,7 @@ class State(NamedTuple):
     crossed: Integers
     """The same, in a row for each open contact, for the items that have crossed it."""
     turns: Integers
-    """A ring of the nodes that may have something to do at this instant."""
+    """The nodes that may have something to do at this instant, in no order."""
     soonest: Integers
     """A tournament tree of the nodes, by ``due``. Its winner is at index 1."""
     log: Records

@@ -97,7 +97,7 @@ def end_transfer(s: State, node: int, whole: bool) -> None:
     if delivery and not gone and has_bit(s.acked, node, item):
         drop_copy(s, node, index, ACK)
     _schedule(s, node, np.inf)
-    _go_first(s, node)
+    sender.goes_on = True
     wake(s, peer)
     wake(s, node)
 
@@ -174,10 +174,3 @@ def _account(s: State, node: int, whole: bool, quota: int, taken: int) -> None:
     event = (RELAY if sender.packet == NONE else DELIVER) if whole else ABORT
     entry = write_log(s, event, node, copy.message, copy.part, quota)
     entry.began, entry.peer, entry.kept = sender.began, way.peer, copy.quota - taken
-
-
-@inner
-def _go_first(s: State, node: int) -> None:
-    s.clock.first_turn = (s.clock.first_turn - 1) & (len(s.turns) - 1)
-    s.turns[s.clock.first_turn] = ~node  # Marked, since it may also be queued further back.
-    s.clock.turns += 1

@@ -15,6 +15,9 @@ class Stream(IntEnum):
     ADVICE_CHECK = 11
     FORECASTS = 12
     POISSON_TRACES = 13
+    WORKLOADS = 20
+    TIES = 21
+    NAMED_NODES = 22
 
 
 def generator(seed: int, stream: Stream, *indices: int) -> np.random.Generator:

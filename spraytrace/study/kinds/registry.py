@@ -2,13 +2,13 @@
 
 import pyarrow as pa
 
-from spraytrace.study.kinds import advice, contacts, experiment, replay, report, trace
+from spraytrace.study.kinds import advice, contacts, experiment, replay, report, trace, traffic
 from spraytrace.study.kinds.kind import Kind
 from spraytrace.study.manifest import Stage
 
 KINDS: dict[str, Kind] = {
     module.KIND.name: module.KIND
-    for module in (trace, contacts, replay, advice, experiment, report)
+    for module in (trace, contacts, replay, traffic, advice, experiment, report)
 }
 
 

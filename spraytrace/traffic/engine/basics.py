@@ -45,6 +45,7 @@ def write_log(s: State, event: int, node: int, message: int, part: int, quota: i
     """Adds an entry, for the caller to fill in further. With no log, the next one overwrites it."""
     entry = s.log[s.clock.logged]
     s.clock.logged += s.rules.logs
+    entry.step, s.clock.entries = s.clock.entries, s.clock.entries + 1
     entry.t, entry.event, entry.node, entry.peer = s.clock.now, event, node, NONE
     entry.message, entry.part, entry.quota = message, part, quota
     return entry

@@ -1,7 +1,8 @@
 """Chooses what a free node does next: deliver, take a delivery, or send what its router offers.
 
 A router is asked about all that a peer lacks in one *round*. Its answers stand until this node
-changes, the peer's router learns something, or the peer comes to lack another packet.
+changes, the peer's router learns something, or the peer comes to lack another packet. Ranks
+that are compared are always from one instant, so links that compete are asked about anew.
 """
 
 from typing import Any
@@ -23,27 +24,41 @@ from spraytrace.traffic.engine.state import (
     State,
 )
 
-_DELIVERING, _TAKING, _OFFERING = range(3)
 _UNASKED = -2
 
 
 @inner
 def choose_transfer(s: State, node: int) -> tuple[int, int]:
     """A link, and the index of the copy to send over it; or NONE for both."""
-    for phase in range(_OFFERING + 1):
+    for reverse in range(2):
         own = s.nodes[node].first_link
         while own != NONE:
-            if not s.nodes[s.links[own].peer].busy:
-                link = own ^ 1 if phase == _TAKING else own
-                index = NONE
-                if phase == _OFFERING:
-                    index = _next_offer(s, link)
-                elif s.links[link].may_deliver:
-                    index = _next_delivery(s, link)
+            link = own ^ reverse
+            if s.links[link].may_deliver and not s.nodes[s.links[own].peer].busy:
+                index = _next_delivery(s, link)
                 if index != NONE:
                     return link, index
             own = s.links[own].next
-    return NONE, NONE
+    return _choose_offer(s, node) if has_hook(s.rules, OFFER) else (NONE, NONE)
+
+
+@inner
+def _choose_offer(s: State, node: int) -> tuple[int, int]:
+    """The offer that ranks highest over all free links, and among equals the oldest link's."""
+    link, rivals = s.nodes[node].first_link, 0
+    while link != NONE:
+        rivals += _may_offer(s, link)
+        link = s.links[link].next
+    link, chosen, index, rank, give = s.nodes[node].first_link, NONE, NONE, 0.0, 0
+    while link != NONE:
+        found = _next_offer(s, link, rivals > 1) if _may_offer(s, link) else NONE
+        if found != NONE and (chosen == NONE or s.copies[node, found].rank > rank):
+            chosen, index = link, found
+            rank, give = s.copies[node, found].rank, s.copies[node, found].give
+        link = s.links[link].next
+    if chosen != NONE and rivals > 1:  # A later link's round may have overwritten the answer.
+        s.copies[node, index].give, s.copies[node, index].round = give, NONE
+    return chosen, index
 
 
 @inner
@@ -85,12 +100,17 @@ def _next_delivery(s: State, link: int) -> int:
 
 
 @inner
-def _next_offer(s: State, link: int) -> int:
+def _may_offer(s: State, link: int) -> bool:
     way = s.links[link]
     own, other = s.nodes[way.node], s.nodes[way.peer]
-    if way.idle_at == own.changes + other.changes or not has_hook(s.rules, OFFER):
-        return NONE
-    if way.round_at != own.changes + other.lessons:
+    return not other.busy and way.idle_at != own.changes + other.changes
+
+
+@inner
+def _next_offer(s: State, link: int, anew: bool) -> int:
+    way = s.links[link]
+    own, other = s.nodes[way.node], s.nodes[way.peer]
+    if anew or way.round_at != own.changes + other.lessons:
         way.round = _UNASKED
     chosen = _best_offer(s, link)
     if chosen == _UNASKED:

@@ -65,7 +65,8 @@ CLOCK = _record(
     starts=int,
     rounds=int,
     fullest=int,  # The most copies that a node has held.
-    logged=int,
+    logged=int,  # In the array, and next in all.
+    entries=int,
     free_link=int,  # Each pool has a chain of records to use again, and a count of those used.
     links=int,
     free_slot=int,
@@ -168,6 +169,7 @@ HOP = _record(
     next=np.int32,  # Among all hops of the message.
 )
 ENTRY = _record(
+    step=int,
     t=float,
     began=float,
     event=np.int32,

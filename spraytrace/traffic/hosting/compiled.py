@@ -14,19 +14,15 @@ from spraytrace.traffic.engine.compiling import INNER, inner, types
 from spraytrace.traffic.engine.state import CALL, COPIED, COPY, KEEP, MEET, OFFER, PART, REVIEW
 from spraytrace.traffic.hosting.node_type import NodeType, records_from
 from spraytrace.traffic.hosting.nodes import Fleet
-from spraytrace.traffic.interface import Copy, HandOver, Router
+from spraytrace.traffic.interface import Copy, HandOver
 from spraytrace.traffic.routers.registry import ROUTERS
 
 _COMPILING = threading.Lock()
 
 
-def is_built_in(router: type[Router]) -> bool:
-    """Only these are compiled: the cache follows their source, since this file imports them."""
-    return router in ROUTERS.values()
-
-
 class CompiledHost:
     def __init__(self, fleet: Fleet) -> None:
+        assert fleet.router in ROUTERS.values()  # The cache follows only what this file imports.
         self.router, self.call = fleet.router, np.zeros(1, CALL)[0]
         self._routers = [fleet.start(node) for node in range(fleet.nodes)]
         with _COMPILING:

@@ -13,7 +13,7 @@ from spraytrace.traffic.interface import Copy, Packet, Router
 
 _RECENT_CONTACTS = 10
 _HOP_COST = 1e-12  # Just enough to order equal costs.
-_OWN, _PEERS, _NOBODY = 0, 1, -1
+_ORIGINS_KEPT, _NOBODY = 8, -1
 
 
 class MaxProp(Router):
@@ -24,7 +24,8 @@ class MaxProp(Router):
         self.meetings = np.zeros(self.nodes, np.int64)  # How new each node's weights are.
         self.carried, self.contacts = np.zeros(_RECENT_CONTACTS), 0
         self.threshold = 0
-        self.costs, self.costs_from = np.zeros((2, self.nodes)), np.full(2, _NOBODY)
+        self.costs = np.zeros((_ORIGINS_KEPT, self.nodes))  # From itself, and from some peers.
+        self.costs_from = np.full(_ORIGINS_KEPT, _NOBODY)
         self.unsettled = np.zeros(self.nodes, np.int64)
 
     def meet(self, peer: Self) -> None:
@@ -44,7 +45,8 @@ class MaxProp(Router):
                 self.meetings[i], known, newer = peer.meetings[i], self.weights[i], peer.weights[i]
                 for j in range(self.nodes):
                     known[j] = newer[j]
-        self.costs_from[_OWN] = self.costs_from[_PEERS] = _NOBODY
+        for row in range(_ORIGINS_KEPT):
+            self.costs_from[row] = _NOBODY
 
     def part(self, peer: Self, carried: float) -> None:
         self.carried[self.contacts % _RECENT_CONTACTS] = carried
@@ -72,17 +74,17 @@ class MaxProp(Router):
     def priority(self, packet: Packet, origin: int) -> float:
         if packet.hops < self.threshold:
             return 1 / (1 + packet.hops)
-        side = _OWN if origin == self.id else _PEERS
-        if self.costs_from[side] != origin:
-            self.find_costs(side, origin)
-        return -float(self.costs[side, packet.collector] + _HOP_COST * packet.hops)
+        row = 0 if origin == self.id else 1 + origin % (_ORIGINS_KEPT - 1)
+        if self.costs_from[row] != origin:
+            self.find_costs(row, origin)
+        return -float(self.costs[row, packet.collector] + _HOP_COST * packet.hops)
 
-    def find_costs(self, side: int, origin: int) -> None:
+    def find_costs(self, row: int, origin: int) -> None:
         """Dijkstra's algorithm. With no path the cost is n, which is more than that of any."""
-        costs, unsettled = self.costs[side], self.unsettled
+        costs, unsettled = self.costs[row], self.unsettled
         for j in range(self.nodes):
             costs[j], unsettled[j] = self.nodes, j
-        costs[origin], self.costs_from[side] = 0.0, origin
+        costs[origin], self.costs_from[row] = 0.0, origin
         for left in range(self.nodes, 0, -1):
             nearest, least = 0, np.inf
             for k in range(left):

@@ -1,0 +1,131 @@
+"""Traffic: its settings, the fate of each message, each run's totals, and perhaps a log."""
+
+import pyarrow as pa
+
+from spraytrace.basics.options import flags_for
+from spraytrace.basics.units import counted, format_exact, listed
+from spraytrace.options.traffic import UNLIMITED, TrafficOptions
+from spraytrace.study.kinds.kind import STUDY, Constants, Kind, Views
+from spraytrace.study.manifest import Stage
+from spraytrace.study.schemas import COUNT, ID, REAL, TEXT, schema
+
+TRAFFIC = "traffic"
+SETTINGS, MESSAGES, RUNS = "traffic_settings", "traffic_messages", "traffic_runs"
+LOG, COHORTS = "traffic_log", "traffic_cohorts"
+
+_TABLES = {
+    SETTINGS: schema(
+        setting=ID,
+        router=TEXT,
+        parameters=TEXT,
+        range_m=REAL,
+        mean_interval=REAL,
+        buffer=REAL,
+        ttl=REAL,
+        bitrate=REAL,
+        budget=REAL,
+        w=ID,
+        drop_policy=TEXT,
+        queue=TEXT,
+        acks=pa.bool_(),
+        nullable=("range_m", "mean_interval", "buffer", "ttl", "bitrate", "budget", "drop_policy"),
+    ),
+    MESSAGES: schema(
+        setting=ID,
+        run=ID,
+        cohort=ID,
+        message=TEXT,
+        source_id=ID,
+        collector_id=ID,
+        created=REAL,
+        size=COUNT,
+        hops=ID,
+        fate=TEXT,
+        age=REAL,
+        best_delay=REAL,
+        nullable=("hops", "best_delay"),
+    ),
+    RUNS: schema(
+        setting=ID,
+        run=ID,
+        cohort=ID,
+        created=COUNT,
+        delivered_messages=COUNT,
+        expired_messages=COUNT,
+        lost_messages=COUNT,
+        pending_messages=COUNT,
+        deliverable=COUNT,
+        started=COUNT,
+        relayed=COUNT,
+        aborted=COUNT,
+        evicted=COUNT,
+        expired=COUNT,
+        bytes_sent=REAL,
+        mean_buffer=REAL,
+        peak_buffer=REAL,
+    ),
+    LOG: schema(
+        setting=ID,
+        run=ID,
+        step=COUNT,
+        t=REAL,
+        t_start=REAL,
+        event=TEXT,
+        node_id=ID,
+        peer_id=ID,
+        message=TEXT,
+        part=ID,
+        quota=ID,
+        kept=ID,
+        size=REAL,
+        nullable=("t_start", "peer_id", "kept"),
+    ),
+    COHORTS: schema(cohort=ID, node_id=ID),
+}
+_VIEWS = ("messages", "traffic_runs", "traffic_summary", "transfers", "traffic_cohorts")
+
+
+def traffic_stage(name: str) -> str:
+    return f"{TRAFFIC}/{name}"
+
+
+def _summary(stage: Stage) -> str:
+    runs, settings = (counted(stage.facts[f"{noun}s"], noun) for noun in ("run", "setting"))
+    return f"{runs} of {settings}: {listed(stage.recipe.parameters['router_hashes'])}"
+
+
+def _span(ends: list[float]) -> str:
+    return "..".join(dict.fromkeys(map(format_exact, ends)))
+
+
+def _arguments(stage: Stage) -> list[str]:
+    given = dict(stage.recipe.parameters)
+    for field in ("ranges_m", "buffers_bytes", "ttls_s", "bitrates_bit_s"):
+        limits = [UNLIMITED if limit is None else limit for limit in given[field]]
+        given[field] = None if limits == [UNLIMITED] else limits
+    if not given["messages"]:
+        given["intervals_s"] = list(map(_span, given["intervals_s"]))
+        given["size_bytes"] = _span(given["size_bytes"])
+    given["parameters"] = {key: ",".join(v) for key, v in (given["parameters"] or {}).items()}
+    return [TRAFFIC, STUDY, *flags_for(TrafficOptions, given)]
+
+
+def _constants(stage: Stage, table: str) -> Constants:
+    given = stage.recipe.parameters
+    pool = {"pool": ",".join(given["collectors"] or ())} if table == MESSAGES else {}
+    return {"traffic": given["name"], **pool}
+
+
+KIND = Kind(
+    name=TRAFFIC,
+    command=TRAFFIC,
+    summary=_summary,
+    arguments=_arguments,
+    tables=_TABLES,
+    views=(Views(TRAFFIC, RUNS, _VIEWS),),
+    constants=_constants,
+    plural="traffic runs",
+    suggested_flags=lambda stale: "--router epidemic,spray,prophet",
+    needs_contacts=True,
+    replacement_hint="; another --name would have kept both",
+)

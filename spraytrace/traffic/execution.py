@@ -1,0 +1,115 @@
+"""Runs a plan's jobs on all cores or on a cluster, and resumes where a killed run stopped."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from spraytrace.basics.units import counted
+from spraytrace.runtime import progress, resources
+from spraytrace.runtime.parallel import run_tasks
+from spraytrace.study.draft import Draft
+from spraytrace.study.folder import Study
+from spraytrace.study.kinds.traffic import COHORTS, KIND, LOG, SETTINGS
+from spraytrace.traffic.best import earliest_delays
+from spraytrace.traffic.engine.run import Conditions, Run, make_timeline
+from spraytrace.traffic.hosting.compiled import CompiledHost
+from spraytrace.traffic.hosting.nodes import Fleet
+from spraytrace.traffic.job import Job, Shared, store_job
+from spraytrace.traffic.memory import share_memory
+from spraytrace.traffic.plan import Plan
+from spraytrace.traffic.routers.direct import Direct
+from spraytrace.traffic.workload import MESSAGE
+
+
+def draft_traffic(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> None:
+    study = Study(study.path.absolute(), study.manifest)
+    jobs = list(_jobs(study, plan, ranges_m, draft))
+    threads, most_bytes = share_memory(jobs)
+    waiting = [replace(j, most_bytes=most_bytes[j.setting]) for j in jobs if not j.is_stored()]
+    for job in waiting:
+        job.shared_timeline.users += 1
+        job.shared_best.users += 1
+    if not resources.scheduler():
+        _load_kernels(plan)
+    resumed = progress.resumed(len(jobs) - len(waiting), len(jobs))
+    with progress.task(f"Traffic: {counted(len(jobs), 'run')}{resumed}", len(jobs)) as advance:
+        advance(len(jobs) - len(waiting))
+        _run(waiting, threads, advance)
+    for job in jobs:
+        for table in job.tables:
+            draft.keep(table, job.path(table))
+    settings = {job.setting: _setting_row(job) for job in jobs}
+    draft.write(SETTINGS, pl.DataFrame(list(settings.values()), infer_schema_length=None))
+    members = [{"cohort": i, "node_id": ids.tolist()} for i, ids in enumerate(plan.cohorts)]
+    draft.write(COHORTS, pl.DataFrame(members).explode("node_id"))
+    if not plan.settings.log:
+        draft.write(LOG, KIND.tables[LOG].empty_table())
+    draft.facts = {"settings": len(settings), "runs": len(jobs), "nodes": len(plan.cohorts[0])}
+
+
+def _jobs(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> Iterator[Job]:
+    """In an order in which those that share contacts, or a workload too, come together."""
+    shared: dict[object, Shared] = defaultdict(Shared)
+    shape = (len(ranges_m), len(plan.workloads), len(plan.variants))
+    grid = product(range(shape[0]), range(len(plan.cohorts) * plan.runs), *map(range, shape[1:]))
+    for index, (reach, run, load, variant) in enumerate(grid):
+        cohort = run // plan.runs
+        yield Job(
+            study=study,
+            folder=draft.folder.absolute(),
+            index=index,
+            setting=int(np.ravel_multi_index((reach, load, variant), shape)),
+            range_m=ranges_m[reach],
+            variant=plan.variants[variant],
+            workload=plan.workloads[load],
+            cohort=cohort,
+            node_ids=plan.cohorts[cohort],
+            run=run,
+            seed=plan.settings.seed,
+            most_bytes=np.inf,
+            shared_timeline=shared[reach, cohort],
+            shared_best=shared[reach, run, load],
+        )
+
+
+def _run(jobs: Sequence[Job], threads: int, advance: progress.Advance) -> None:
+    """Users' routers go first, and in this thread: mistakes show early, and a debugger works."""
+    if resources.scheduler():
+        for _ in run_tasks(store_job, jobs, threads):
+            advance(1)
+        return
+
+    def store(job: Job) -> None:
+        shares = [0.0]
+
+        def reached(t: float) -> None:
+            shares.append(t / job.study.trace.end_s)
+            advance(shares[-1] - shares[-2])
+
+        store_job(job, reached)
+
+    for job in jobs:
+        if not job.variant.code.is_built_in:
+            store(job)
+    list(run_tasks(store, [job for job in jobs if job.variant.code.is_built_in], threads))
+
+
+def _load_kernels(plan: Plan) -> None:
+    """Compiles, or loads, the kernels before the threads need them, and says so."""
+    contact = pl.DataFrame({"a_id": 0, "b_id": 1, "t_start": 0.0, "t_end": 0.0})
+    timeline, messages = make_timeline(contact, np.arange(2), 1.0), np.array([(0, 0, 1, 1)], MESSAGE)
+    with progress.task("Preparing the kernels (compiled on first use only)"):
+        earliest_delays(timeline, messages)
+        routers = [code.given for code in plan.routers if code.given and code.is_built_in]
+        for router in routers or [Direct]:
+            list(Run(timeline, messages, Conditions(), CompiledHost(Fleet(router, 2)), 0).play())
+
+
+def _setting_row(job: Job) -> dict[str, Any]:
+    where = {"range_m": job.range_m, "mean_interval": job.workload.mean_interval_s}
+    return {"setting": job.setting, **where, **job.variant.columns()}

@@ -1,0 +1,130 @@
+"""The settings of traffic, and the checks that need no study."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from spraytrace.basics.errors import did_you_mean
+from spraytrace.basics.settings import Count, Positive, Seconds, Several, as_list, checked
+from spraytrace.basics.units import listed, parse_bitrate, parse_duration, parse_size
+from spraytrace.networks.cohorts import CohortSettings, require_cohort_size
+from spraytrace.options.traffic import UNLIMITED, TrafficOptions
+from spraytrace.protocol.settings import BudgetList
+from spraytrace.traffic.engine.state import DROP_POLICIES
+from spraytrace.traffic.hosting.loading import check_name
+
+Span = tuple[float, float]
+"""From the least to the most, which may be equal."""
+
+
+def _limits(parse: Callable[[object], float]) -> PlainValidator:
+    """Reads some positive amounts, in rising order. None, which comes last, is no limit."""
+
+    def read(value: object) -> tuple[float | None, ...]:
+        given = as_list(value)
+        amounts = {parse(item) for item in given if str(item).lower() not in (UNLIMITED, "none")}
+        if not given or min(amounts, default=1) <= 0:
+            raise ValueError(f"It must be more than 0, or {UNLIMITED}, not {value!r}.")
+        endless = any(str(item).lower() in (UNLIMITED, "none") for item in given)
+        return (*sorted(amounts), None) if endless else tuple(sorted(amounts))
+
+    return PlainValidator(checked(read))
+
+
+def _span(parse: Callable[[object], float], least: float) -> BeforeValidator:
+    def read(value: object) -> Span:
+        ends = [parse(end) for end in (value.split("..", 1) if isinstance(value, str) else [value])]
+        if not (least <= ends[0] <= ends[-1] and ends[-1] > 0):
+            raise ValueError(f"{value!r} must be positive, and a span must run upwards.")
+        return ends[0], ends[-1]
+
+    return BeforeValidator(checked(read))
+
+
+def _one_of(*known: str) -> AfterValidator:
+    def check(word: str) -> str:
+        if word not in known:
+            raise ValueError(f"{word!r} is none of {listed(known)}.{did_you_mean(word, known)}")
+        return word
+
+    return AfterValidator(check)
+
+
+def _routers(value: object) -> tuple[str | type, ...]:
+    given = [value] if isinstance(value, type) else as_list(value)
+    if not given:
+        raise ValueError("Give at least one router.")
+    return tuple(dict.fromkeys(map(check_name, given)))
+
+
+def _assignments(value: object, prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Reads ``a.x=1,2,b.y=3``, a list of such, or a mapping, which TOML nests at each dot."""
+    if isinstance(value, Mapping):
+        for key, item in value.items():
+            if isinstance(item, Mapping):
+                yield from _assignments(item, f"{prefix}{key}.")
+            else:
+                yield from ((f"{prefix}{key}", each) for each in as_list(item))
+        return
+    for text in [value] if isinstance(value, str) else as_list(value):
+        key = ""
+        for word in as_list(str(text)):
+            key, word = map(str.strip, word.split("=", 1)) if "=" in word else (key, word)
+            if not key or not word:
+                raise ValueError(f"Write it like prophet.unit=600s, not {text!r}.")
+            yield key, word
+
+
+def _parameters(value: object) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for key, item in _assignments(value):
+        found.setdefault(key, []).append(str(item))
+    return found
+
+
+def _plain_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+        raise ValueError(f"Use up to 64 letters, digits, dots and dashes, not {name!r}.")
+    return name
+
+
+_Limits = tuple[float | None, ...]
+_Nodes = Several[Annotated[str, BeforeValidator(str)]]
+
+
+class TrafficSettings(CohortSettings, options=TrafficOptions):
+    routers: Annotated[tuple[Any, ...], PlainValidator(checked(_routers))]
+    parameters: Annotated[dict[str, list[str]], BeforeValidator(_parameters)] | None = None
+    budgets: BudgetList | None = None
+    ws: Several[Count] | None = None
+    messages: Path | None = None
+    intervals_s: Several[Annotated[Span, _span(parse_duration, 0)]] | None = None
+    size_bytes: Annotated[Span, _span(parse_size, 1)] | None = None
+    sources: _Nodes | None = None
+    collectors: _Nodes | None = None
+    warm_up_s: Seconds = Field(ge=0)
+    buffers_bytes: Annotated[_Limits, _limits(parse_size)] = (None,)
+    ttls_s: Annotated[_Limits, _limits(parse_duration)] = (None,)
+    bitrates_bit_s: Annotated[_Limits, _limits(parse_bitrate)] = (None,)
+    drops: Several[Annotated[str, _one_of(*DROP_POLICIES)]]
+    queues: Several[Annotated[str, _one_of("random", "fifo")]]
+    acks: bool
+    ranges_m: Several[Positive] | None = None
+    cohorts: Count
+    runs: Count | None = None
+    log: bool
+    name: Annotated[str, AfterValidator(_plain_name)]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_cohort_size(self, self.cohorts)
+        for field in ("intervals_s", "size_bytes", "sources", "collectors"):
+            if self.messages and getattr(self, field):
+                flag = self.declared[field].flag
+                raise ValueError(f"--messages already describes each message. Leave out {flag}.")
+        if both := set(self.sources or ()) & set(self.collectors or ()):
+            raise ValueError(f"{min(both)!r} is both one of the --sources and a --collector.")
+        return self

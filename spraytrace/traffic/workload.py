@@ -1,0 +1,158 @@
+"""The messages of a run: drawn from its seed, or listed in a file. Nodes are the study's ids."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spraytrace.basics.arrays import Integers, NodeIds, Records
+from spraytrace.basics.errors import SpraytraceError, did_you_mean, line_error
+from spraytrace.basics.text import read_file
+from spraytrace.basics.units import format_duration
+from spraytrace.networks.seeds import Stream, generator
+from spraytrace.options.traffic import DEFAULT_INTERVAL_S, DEFAULT_SIZE_BYTES
+from spraytrace.study.folder import Study
+from spraytrace.traffic.messages_file import read_messages
+from spraytrace.traffic.settings import Span, TrafficSettings
+
+MESSAGE = np.dtype([("created", float), ("source", int), ("collector", int), ("size", float)])
+
+MAX_MESSAGES = 10_000_000
+"""Of one run."""
+_FEWEST_BY_DEFAULT, _MOST_THAT_STAY_BY_DEFAULT = 100, 1000
+_DRAWN_AT_A_TIME = 4096
+
+
+@dataclass(frozen=True)
+class Drawn:
+    """Messages at random intervals, each between two random nodes, whether active or not."""
+
+    interval_s: Span
+    size_bytes: Span
+    sources: tuple[int, ...]
+    collectors: tuple[int, ...]
+    """If given, they are pooled, and the first stands for all."""
+    end_s: float
+    seed: int
+
+    @property
+    def mean_interval_s(self) -> float:
+        return sum(self.interval_s) / 2
+
+    @property
+    def named(self) -> Sequence[int]:
+        return (*self.sources, *self.collectors)
+
+    def messages(self, node_ids: NodeIds, run: int) -> Records:
+        rng, blocks, t = generator(self.seed, Stream.WORKLOADS, run), [], 0.0
+        sources = np.array(self.sources) if self.sources else np.setdiff1d(node_ids, self.collectors)
+        while t < self.end_s:
+            block = np.empty(_DRAWN_AT_A_TIME, MESSAGE)
+            block["created"] = t + rng.uniform(*self.interval_s, len(block)).cumsum()
+            block["source"] = rng.choice(sources, len(block))
+            block["collector"] = self._collectors(block["source"], node_ids, rng)
+            block["size"] = rng.uniform(*self.size_bytes, len(block)).round()
+            blocks.append(block[block["created"] < self.end_s])
+            t = block["created"][-1]
+        return np.concatenate(blocks)
+
+    def _collectors(self, sources: Integers, node_ids: NodeIds, rng: np.random.Generator) -> object:
+        if self.collectors:
+            return self.collectors[0]
+        others = rng.integers(len(node_ids) - 1, size=len(sources))
+        return node_ids[others + (others >= np.searchsorted(node_ids, sources))]
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    """The messages of a file, which are the same in every run."""
+
+    rows: Records
+    names: list[str]
+    sha256: str
+    collectors: tuple[int, ...] = ()
+    mean_interval_s = None
+
+    @property
+    def size_bytes(self) -> Span:
+        return float(self.rows["size"].min()), float(self.rows["size"].max())
+
+    @property
+    def named(self) -> Sequence[int]:
+        return list(np.union1d(self.rows["source"], self.rows["collector"]))
+
+    def messages(self, node_ids: NodeIds, run: int) -> Records:
+        return self.rows
+
+
+Workload = Drawn | Listed
+
+
+def plan_workloads(study: Study, settings: TrafficSettings) -> list[Workload]:
+    """One workload for each interval, or the file's."""
+    end_s, ids = study.trace.end_s, {name: i for i, name in enumerate(study.nodes["node"])}
+    if settings.warm_up_s >= end_s:
+        raise SpraytraceError(f"--warm-up: the trace lasts only {format_duration(end_s)}.")
+    if settings.messages:
+        return [_listed(study, settings, ids)]
+    for flag, names in (("--sources", settings.sources), ("--collector", settings.collectors)):
+        for name in set(names or ()) - ids.keys():
+            raise SpraytraceError(f"{flag}: {_unknown(name, ids)}")
+    sources = tuple(ids[name] for name in settings.sources or ())
+    collectors = tuple(ids[name] for name in settings.collectors or ())
+    intervals = settings.intervals_s or [_default_interval(settings, end_s)]
+    for interval in intervals:
+        _check_interval(interval, end_s, settings.warm_up_s)
+    if len(set(map(sum, intervals))) < len(intervals):
+        raise SpraytraceError("--interval: two spans have the same mean. Give each its own --name.")
+    size = settings.size_bytes or DEFAULT_SIZE_BYTES
+    return [Drawn(i, size, sources, collectors, end_s, settings.seed) for i in intervals]
+
+
+def _default_interval(settings: TrafficSettings, end_s: float) -> Span:
+    """The ONE's, but shorter on a short trace, and longer if nothing ever leaves a buffer."""
+    low, high = DEFAULT_INTERVAL_S
+    count = end_s / ((low + high) / 2)
+    scale = min(1.0, count / _FEWEST_BY_DEFAULT)
+    if None in settings.buffers_bytes and None in settings.ttls_s:
+        scale = max(scale, count / _MOST_THAT_STAY_BY_DEFAULT)
+    rounded = round(scale, 1 - math.floor(math.log10(scale)))
+    return round(low * rounded, 12), round(high * rounded, 12)
+
+
+def _check_interval(interval_s: Span, end_s: float, warm_up_s: float) -> None:
+    if interval_s[1] >= end_s - warm_up_s:
+        left = f"{format_duration(end_s - warm_up_s)}{' after the warm-up' if warm_up_s else ''}"
+        raise SpraytraceError(f"--interval: a run may get no message, as the trace lasts {left}.")
+    if (count := 2 * end_s / sum(interval_s)) > MAX_MESSAGES:
+        raise SpraytraceError(
+            f"--interval: a run would have {count:,.0f} messages, and the limit is "
+            f"{MAX_MESSAGES:,}. Give a longer one."
+        )
+
+
+def _listed(study: Study, settings: TrafficSettings, ids: dict[str, int]) -> Listed:
+    assert settings.messages
+    file, data, end_s = str(settings.messages), read_file(settings.messages), study.trace.end_s
+    messages = read_messages(data, file, study.trace.origin)
+    for message in messages:
+        for name in (message.source, message.collector):
+            if name not in ids:
+                raise line_error(file, message.line, _unknown(name, ids))
+        if not 0 <= message.created_s <= end_s:
+            problem = (
+                f"{message.name!r} is created at {message.created_s:,.10g} s, but the trace runs "
+                f"from 0 to {end_s:,.10g} s."
+            )
+            raise line_error(file, message.line, problem)
+    if messages[-1].created_s < settings.warm_up_s:
+        raise SpraytraceError(f"--warm-up: it ends after the last message of {file}.")
+    rows = [(m.created_s, ids[m.source], ids[m.collector], m.size_bytes) for m in messages]
+    names = [message.name for message in messages]
+    return Listed(np.array(rows, MESSAGE), names, hashlib.sha256(data).hexdigest())
+
+
+def _unknown(name: str, ids: dict[str, int]) -> str:
+    return f"the study has no node {name!r}.{did_you_mean(name, ids)}"

@@ -43,3 +43,12 @@ def _small_fleet(tmp_path_factory):
 def fleet(_small_fleet, study):
     """A fresh study of 14 synthetic cabs over 3 days, with contacts at 100 and 300 m."""
     return shutil.copytree(_small_fleet, study)
+
+
+@pytest.fixture
+def quick_figures(monkeypatch):
+    """Draws a report's figures and writes their numbers, but skips the slow PDF, PNG and SVG."""
+    from spraytrace.report import rendering
+
+    monkeypatch.setattr(rendering, "thread_count", lambda: 1)
+    monkeypatch.setattr(rendering, "print_canvas", lambda *_: b"")

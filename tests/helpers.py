@@ -1,13 +1,17 @@
 """Small inputs and ways to run the product, for all tests."""
 
 import hashlib
+import io
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import polars as pl
 
 import spraytrace
+from spraytrace.cli import main
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.raw.trace import raw_trace
 from spraytrace.ingest.settings import ReadSettings
@@ -42,9 +46,23 @@ def command(*arguments):
     return [sys.executable, "-m", "spraytrace", *map(str, arguments)]
 
 
-def cli(*arguments, **options):
-    """Runs the command line in a process of its own."""
-    return subprocess.run(command(*arguments), capture_output=True, text=True, **options)
+def cli(*arguments, cwd=".", input="", **options):
+    """Runs the command line: in this process, which is quick, unless ``options`` need another."""
+    if options:
+        given = {"cwd": cwd, "input": input, "capture_output": True, "text": True}
+        return subprocess.run(command(*arguments), **given | options)
+    out, err, code = io.StringIO(), io.StringIO(), 0
+    with (
+        chdir(cwd),
+        redirect_stdout(out),
+        redirect_stderr(err),
+        patch.multiple(sys, argv=["spraytrace", *map(str, arguments)], stdin=io.StringIO(input)),
+    ):
+        try:
+            main()
+        except SystemExit as stop:
+            code = stop.code or 0
+    return subprocess.CompletedProcess(arguments, code, out.getvalue(), err.getvalue())
 
 
 def snapshot(folder):

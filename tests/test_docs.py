@@ -45,6 +45,7 @@ def test_queries(folder, sql):
 
 
 @pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=lambda page: page.name)
+@pytest.mark.usefixtures("quick_figures")
 def test_commands(folder, page):
     for arguments in commands(page):
         result = cli(*arguments, cwd=folder)

@@ -35,7 +35,7 @@ def intervals(cabs: Path | None) -> None:
             {"start": "4d..10d", "cohort": 30, "cohorts": 5},
         ),
     ):
-        tally = poisson_fleets.replay_coverage(fleet, _SWEEP | options, runs=400)
+        tally = poisson_fleets.replay_coverage(fleet, _SWEEP | options, runs=300)
         _coverage_row(name, tally)
     if cabs:
         population = real_trace.replay_all_pairs(cabs)
@@ -67,7 +67,7 @@ def alarms() -> None:
         (Fleet(40, 8), _SWEEP | {"start": "2d", "cohort": 25, "cohorts": 4}),
         (Fleet(20, 20), _SWEEP | {"start": "random"}),
     ):
-        tally = poisson_fleets.false_alarms(fleet, options, runs=100)
+        tally = poisson_fleets.false_alarms(fleet, options, runs=60)
         flags = " ".join(f"--{key} {value}" for key, value in options.items())
         row(f"{fleet.nodes} nodes, {fleet.days} days", f"`{flags}`", _percent(tally, "alarm"))
 

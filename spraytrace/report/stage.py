@@ -68,14 +68,14 @@ def run_report(editor: Editor, **overrides: Unpack[ReportOptions]) -> Path:
 def _replays_to_show(study: Study) -> list[str]:
     """The current replays: the experiment's in its order, and then any others."""
     experiment, replays = study.stages(EXPERIMENT).get(EXPERIMENT), study.stages(REPLAY)
+    # A study may stop at the contacts or at advice, or be theory alone.
+    names = [] if not replays and (experiment or study.stages(ADVICE)) else replay_names(study)
     if stale := [n for n, stage in study.stages(REPLAY, stale=True).items() if not stage.dropped]:
         warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
     if changed := [name for name, stage in replays.items() if protocol_has_changed(stage)]:
         warn(f"The protocol of {listed(changed)} has changed since it ran. Replay it again.")
-    if not replays and (experiment or study.stages(ADVICE)):
-        return []  # A study may stop at the contacts or at advice, or be theory alone.
     own = [replays[n] for n in experiment.recipe.upstream if n in replays] if experiment else []
-    return list(dict.fromkeys([*(s.recipe.parameters["name"] for s in own), *replay_names(study)]))
+    return list(dict.fromkeys([*(s.recipe.parameters["name"] for s in own), *names]))
 
 
 def headline_of(study: PathLike) -> list[str]:

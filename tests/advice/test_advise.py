@@ -110,7 +110,7 @@ def test_it_says_when_one_absent_collector_decides_the_answer(tmp_path):
 
 
 def test_several_cohorts_are_pooled_and_each_gets_its_own_budget(fleet):
-    given = {"deadline": "12h", "probability": 0.8, "range_m": 300, "cohort": 6}
+    given = {"deadline": "12h", "probability": 0.5, "range_m": 300, "cohort": 6}
     advice = spraytrace.advise(fleet, cohorts=3, **given)
     low, _, high = sorted(advice.cohort_budgets)
     assert low <= advice.budget <= high

@@ -1,4 +1,4 @@
-"""The command line, in real processes."""
+"""The command line."""
 
 import json
 import subprocess
@@ -21,7 +21,7 @@ def test_help_imports_nothing_heavy():
 
 
 def test_results_go_to_standard_output_and_progress_to_standard_error(fleet):
-    result = cli("contacts", fleet, "--range", "50", "--audit", "5")
+    result = cli("contacts", fleet, "--range", "50", "--audit", "5", timeout=120)
     assert "50 m" in result.stdout
     assert "5 contacts were measured again" in result.stdout
     assert "Finding contacts" in result.stderr

@@ -42,6 +42,7 @@ def test_paper_cabs_is_the_papers_design():
         assert [start.earliest_s for start in replay.starts] == [0, 9 * 86400]
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_paths_are_relative_to_the_file_and_a_second_run_changes_nothing(tmp_path, study):
     shutil.copytree(VECTORS, tmp_path / "in")
     text = '[ingest]\nsource = "in/spray-contacts.one"\n'
@@ -54,6 +55,7 @@ def test_paths_are_relative_to_the_file_and_a_second_run_changes_nothing(tmp_pat
     assert (snapshot(study), page.stat().st_mtime_ns) == (before, stamp)
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_a_small_paper_waypoint_judges_every_claim(tmp_path, study):
     text = built_in_path("paper-waypoint").read_text().replace("worlds = 500", "worlds = 12")
     text = text.replace("[5, 10, 20]", "10").replace('"all"', "[1, 10]").replace("5000", "3000")

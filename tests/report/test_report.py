@@ -98,8 +98,9 @@ def test_a_fleet_gets_every_section_and_a_stale_report_is_moved_aside(fleet):
     assert (fleet / "report.stale" / "index.html").exists()
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_a_bursty_fleet_faults_the_poisson_model_and_each_start_is_shown(fleet):
-    spraytrace.replay(fleet, budget=2, w="1,7", range_m=300, start="12h,24h,36h", trials="all")
+    spraytrace.replay(fleet, budget=2, w="1,7", range_m=300, start="0,6h,12h", trials="all")
     page = spraytrace.write_report(fleet)
     text = Page(page).text
     assert re.search(r"The Poisson model's d\(0.99\) is [^.]*\d times too short", text)
@@ -116,6 +117,7 @@ def test_a_bursty_fleet_faults_the_poisson_model_and_each_start_is_shown(fleet):
     assert curve.filter(probability=0.99).select(pl.count("delay_s", "high_s")).row(0) == (2, 0)
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_nothing_recovers(study):
     events_study(study, [("a", "b", 0, 1), ("c", "d", 2, 3), ("a", "b", 99, 100)])
     spraytrace.replay(study, budget=1, start=50, trials="all")

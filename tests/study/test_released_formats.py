@@ -25,6 +25,7 @@ ROWS = {
 }
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_format_1(study):
     shutil.copytree(Path(__file__).parent / "format-1", study)
     assert spraytrace.describe(study).stages["state"].to_list() == ["current"] * 4

@@ -38,7 +38,9 @@ _COLUMNS = pl.Schema(
 
 
 @dataclass(frozen=True)
-class _Sighting:
+class _Location:
+    """Where a node is at one moment."""
+
     position: tuple[float, ...]
     slack_m: float
     """How far the geodesic may be from the straight line that defines contacts."""
@@ -47,17 +49,19 @@ class _Sighting:
 
 
 class _Track:
+    """One node's fixes and gaps, between which it can be located at any moment."""
+
     def __init__(self, fixes: pl.DataFrame, gaps: pl.DataFrame, axes: tuple[str, ...]) -> None:
         self._t, self._positions = fixes["t"].to_numpy(), fixes.select(axes).to_numpy()
         self.planar = axes == PLANAR
         self._silent_from = {*gaps["t_start"], self._t[-1]}
         self._edges = {*self._silent_from, *gaps["t_end"], self._t[0]}
 
-    def at(self, t: float) -> _Sighting | None:
+    def at(self, t: float) -> _Location | None:
         """Where the node is, or None if it is inactive."""
         i = int(np.searchsorted(self._t, t, side="right")) - 1
         if i >= 0 and self._t[i] == t:
-            return _Sighting(tuple(self._positions[i]), 0.0, t in self._edges)
+            return _Location(tuple(self._positions[i]), 0.0, t in self._edges)
         if i < 0 or self._t[i] in self._silent_from:
             return None
         before, after = self._positions[i : i + 2]
@@ -65,12 +69,12 @@ class _Track:
         share = (t - self._t[i]) / duration_s
         if self.planar:
             slack_m = math.dist(before, after) / duration_s * TOUCH_S
-            return _Sighting(tuple(before + share * (after - before)), slack_m, on_edge=False)
+            return _Location(tuple(before + share * (after - before)), slack_m, on_edge=False)
         leg = Geodesic.WGS84.InverseLine(*before, *after)
         gone_m = leg.s13 * share
         point = leg.Position(gone_m)
         sag_m = gone_m * (leg.s13 - gone_m) / _RADIUS_M
-        return _Sighting(
+        return _Location(
             (point["lat2"], point["lon2"]), sag_m + leg.s13 / duration_s * TOUCH_S, on_edge=False
         )
 
@@ -100,12 +104,13 @@ def audit_contacts(
 
 
 def audit_ranges(study: Study, ranges_m: Sequence[float], count: int, seed: int) -> pl.DataFrame:
+    """Does the work of ``audit_contacts`` on a study that is open."""
     rng = np.random.default_rng(seed)
     return pl.concat(_audit_range(study, range_m, count, rng) for range_m in ranges_m)
 
 
 def require_passed(audit: pl.DataFrame) -> str:
-    """A sentence on the audit; an error if any contact failed it."""
+    """Raises an error if any contact failed the audit, and otherwise sums it up in a sentence."""
     if audit.is_empty():
         return "there is no contact to measure."
     failed = audit.filter(~pl.col("ok")).sort("error_m")
@@ -149,6 +154,7 @@ def _audit_range(
 def _measure(
     a: _Track, b: _Track, t_start: float, t_end: float, range_m: float
 ) -> tuple[float | bool | None, ...]:
+    """Measures the distance at a contact's start, middle and end; then the error and verdict."""
     # An arc is longer than its chord, which shows at ranges of many kilometres.
     tolerance_m = _TOLERANCE_M + range_m**3 / (6 * _RADIUS_M**2)
     distances: list[float | None] = []

@@ -1,4 +1,4 @@
-"""The contacts within one stretch of time. Partitions share nothing, so they run anywhere."""
+"""Solves and stores partitions: stretches of time that share nothing, and so run anywhere."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
@@ -8,21 +8,21 @@ from queue import SimpleQueue
 
 import pyarrow as pa
 
-from spraytrace.contacts.solver import Problem, Solver, open_solver
+from spraytrace.contacts.solver import ContactProblem, Solver, open_solver
 from spraytrace.runtime import resources
 from spraytrace.runtime.parallel import map_threads, run_tasks
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
 from spraytrace.study.engine import exact_paths
 
 _TABLES = ("contacts", "edges")
-_PARTITIONS_PER_TASK = 3
+_PARTITIONS_PER_TASK = 3  # On a cluster, so that they share the cost of opening a solver.
 
 
 @dataclass(frozen=True)
 class Workspace:
     """What all the partitions of a run share."""
 
-    problem: Problem
+    problem: ContactProblem
     folders: tuple[Path, ...]
     """The draft of each range."""
     spill: Path
@@ -35,6 +35,8 @@ class Workspace:
 
 @dataclass(frozen=True)
 class Partition:
+    """A stretch of time whose contacts are found in one go."""
+
     workspace: Workspace
     index: int
     segments: list[str]
@@ -50,7 +52,7 @@ class Partition:
 def store_partitions(
     partitions: Sequence[Partition], threads: int, advance: Callable[[int], None]
 ) -> None:
-    """Stores them on the cluster, if there is one, else on some threads.
+    """Finds and stores the partitions' contacts, on the cluster if there is one, else on threads.
 
     Partitions take turns in a solver, because a new one has to fault in all its memory again.
     """
@@ -90,7 +92,7 @@ def _store(solver: Solver, partition: Partition) -> None:
     for range_id, folder in enumerate(partition.workspace.folders):
         for table in _TABLES:
             path = part_path(folder, table, partition.index)
-            _write(path, solver.found(range_id, at_edge=table == "edges"))
+            _write(path, solver.contacts(range_id, at_edge=table == "edges"))
 
 
 def store_stitched(workspace: Workspace, folder: Path, partitions: int) -> None:

@@ -1,4 +1,4 @@
-"""Runs the queries that find contacts. Their files say in which order, as numbered steps."""
+"""Runs the numbered steps in the ``sql`` folder. ``docs/contacts.md`` explains the method."""
 
 import re
 import tempfile
@@ -13,46 +13,55 @@ import pyarrow as pa
 
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.units import TOUCH_S
-from spraytrace.contacts.grid import Survey, fit_grid
+from spraytrace.contacts.grid import UNITS_PER_CELL, MotionStatistics, fit_grid
 from spraytrace.study.draft import ROW_GROUP
 from spraytrace.study.engine import load_sql, no_room_as_os_error, open_engine
 from spraytrace.study.trace import PLANAR
 
-CROWDED = 8.0
+MIN_CROWDING = 8.0
 """From this many neighbours for each motion, the steps for crowds save more than they cost."""
-LEAST_STAY = 8
-"""Stays with fewer boxes than this in a cell are too many to be worth comparing."""
-MOST_UNSETTLED = 0.6
+MIN_BOXES_PER_PART = 8
+"""Parts of stays with fewer boxes than this are too many to be worth comparing."""
+MAX_UNSETTLED_SHARE = 0.6
 """Where a larger share of neighbouring stays is near the edge of range, settling does not pay."""
 
 # The queries join in the best order as written, and DuckDB cannot foresee what each step yields.
-_NOT_WANTED = (
+_DISABLED_OPTIMIZERS = (
     "join_order, build_side_probe_side, join_filter_pushdown, compressed_materialization, "
     "partial_aggregate_pushdown"
 )
 
-_STEPS = """
-    CREATE OR REPLACE TABLE contacts AS
-    WITH cells AS MATERIALIZED ({cells}), candidates AS ({candidates}), roots AS ({roots}),
-        pieces AS ({pieces}), islands AS ({islands})
-    {contacts}"""
-_CROWDED_STEPS = """
-    CREATE OR REPLACE TABLE contacts AS
-    WITH cells AS ({cells}), candidates AS ({crowded_candidates}), all_roots AS ({roots}),
-        roots AS ({crowded_roots}), pieces AS ({pieces}), islands AS ({islands})
-    {contacts}"""
-_STITCH = """
-    CREATE OR REPLACE TABLE contacts AS
-    WITH pieces AS (
-        SELECT *, a_id::BIGINT * $nodes + b_id AS link, false AS goes_on
-        FROM read_parquet($edges, hive_partitioning = false)
-    )
-    FROM ({islands})"""
+_MACROS = ("arithmetic", "grid", "overlap_test", "links", "crowds")
+
+# In a query, {name} stands for the text of sql/name.sql.
+_FIND_CONTACTS = """
+    CREATE OR REPLACE TABLE contacts AS WITH
+        boxes AS ({04_boxes}),
+        cells AS MATERIALIZED ({05_cells}),
+        candidates AS ({06_candidates}),
+        roots AS ({07_roots}),
+        pieces AS ({08_pieces}),
+        merged AS ({09_merged})
+    {10_contacts}"""
+_FIND_CONTACTS_IN_CROWDS = """
+    CREATE OR REPLACE TABLE contacts AS WITH
+        boxes AS ({04_boxes}),
+        cells AS ({05_cells}),
+        candidates AS ({crowds/06_candidates}),
+        all_roots AS ({07_roots}),
+        roots AS ({crowds/07b_outer_roots}),
+        pieces AS ({08_pieces}),
+        merged AS ({09_merged})
+    {10_contacts}"""
+_STITCH_EDGES = """
+    CREATE OR REPLACE TABLE contacts AS WITH
+        pieces AS ({11_edge_pieces})
+    FROM ({09_merged})"""
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What is the same in every stretch of time."""
+class ContactProblem:
+    """The trace's axes, its number of nodes and the ranges: the same in every partition."""
 
     axes: tuple[str, ...]
     nodes: int
@@ -60,40 +69,43 @@ class Problem:
 
 
 class Solver:
-    """Serves one thread at a time, and keeps the contacts that it found last."""
+    """Finds one partition's contacts at a time, on one thread, and keeps them until the next."""
 
-    def __init__(self, engine: duckdb.DuckDBPyConnection, problem: Problem) -> None:
+    def __init__(self, engine: duckdb.DuckDBPyConnection, problem: ContactProblem) -> None:
         self._engine, self._problem = engine, problem
         self._parsed: dict[str, duckdb.Statement] = {}
-        engine.execute(_sql("planar" if problem.axes == PLANAR else "geographic"))
-        engine.execute(_sql("overlap"))
+        engine.execute(f"CREATE MACRO units_per_cell() AS {UNITS_PER_CELL}")
+        for name in (*_MACROS, "planar" if problem.axes == PLANAR else "geographic"):
+            engine.execute(_sql(f"macros/{name}"))
         engine.execute("CREATE TABLE ranges (range_id BIGINT, range_m DOUBLE)")
         engine.executemany("INSERT INTO ranges VALUES (?, ?)", list(enumerate(problem.ranges_m)))
 
     def solve(self, segments: Sequence[str], since_s: float, until_s: float) -> None:
         """Finds the contacts in some Parquet files, cut off at the two times."""
-        problem, range_m = self._problem, max(self._problem.ranges_m)
-        given: dict[str, Any] = {
+        problem, max_range_m = self._problem, max(self._problem.ranges_m)
+        parameters: dict[str, Any] = {
             "segments": segments,
-            "since": since_s,
-            "until": until_s,
-            "range": range_m,
+            "since_s": since_s,
+            "until_s": until_s,
+            "max_range_m": max_range_m,
             "nodes": problem.nodes,
             "touch_s": TOUCH_S,
-            "least_stay": LEAST_STAY,
-            "most_unsettled": MOST_UNSETTLED,
+            "min_boxes_per_part": MIN_BOXES_PER_PART,
+            "max_unsettled_share": MAX_UNSETTLED_SHARE,
         }
-        self._run("{motions}", given)
-        survey = Survey(*self._run("{survey}", given).fetchall()[0])
-        given |= fit_grid(survey, since_s, until_s, range_m, planar=problem.axes == PLANAR)
-        steps = _STEPS
-        if self._run("{crowding}", given).fetchall()[0][0] >= CROWDED:
-            self._run("{tracks}", given)
-            steps = _CROWDED_STEPS
-        self._run(steps, given)
+        self._run("{01_motions}", parameters)
+        statistics = MotionStatistics(*self._run("{02_statistics}", parameters).fetchall()[0])
+        planar = problem.axes == PLANAR
+        parameters |= fit_grid(statistics, since_s, until_s, max_range_m, planar=planar)
+        (crowding,) = self._run("{03_crowding}", parameters).fetchall()[0]
+        if crowding >= MIN_CROWDING:
+            self._run("{crowds/03b_tracks}", parameters)
+            self._run(_FIND_CONTACTS_IN_CROWDS, parameters)
+        else:
+            self._run(_FIND_CONTACTS, parameters)
 
-    def found(self, range_id: int, *, at_edge: bool) -> pa.RecordBatchReader:
-        """Of the contacts last found, those at one of the problem's ranges."""
+    def contacts(self, range_id: int, *, at_edge: bool) -> pa.RecordBatchReader:
+        """Reads the last partition's contacts at one range: those at an edge, or the others."""
         first, second = self._problem.axes
         return self._engine.sql(
             f"SELECT * RENAME (first_axis AS {first}, second_axis AS {second}) FROM contacts "
@@ -102,20 +114,23 @@ class Solver:
 
     def stitch(self, edges: Sequence[str]) -> pa.RecordBatchReader:
         """Joins the contacts of one range that were cut off, from their Parquet files."""
-        self._run(_STITCH, {"edges": edges, "nodes": self._problem.nodes, "touch_s": TOUCH_S})
+        parameters = {"edges": edges, "nodes": self._problem.nodes, "touch_s": TOUCH_S}
+        self._run(_STITCH_EDGES, parameters)
         return self._engine.table("contacts").to_arrow_reader(ROW_GROUP)
 
-    def _run(self, query: str, given: dict[str, Any]) -> duckdb.DuckDBPyConnection:
-        """``{name}`` stands for a file. A query gets those parameters that it names."""
+    def _run(self, query: str, parameters: dict[str, Any]) -> duckdb.DuckDBPyConnection:
+        """Runs a query with those parameters that it names. Each query is parsed only once."""
         if query not in self._parsed:
-            text = re.sub(r"\{(\w+)\}", lambda file: _sql(file[1]), query)
+            text = re.sub(r"\{([\w/]+)\}", lambda file: _sql(file[1]), query)
             (self._parsed[query],) = self._engine.extract_statements(text)
         statement = self._parsed[query]
-        return self._engine.execute(statement, {n: given[n] for n in statement.named_parameters})
+        named = {name: parameters[name] for name in statement.named_parameters}
+        return self._engine.execute(statement, named)
 
 
 @contextmanager
-def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[Solver]:
+def open_solver(problem: ContactProblem, spill: Path, memory_bytes: int) -> Iterator[Solver]:
+    """Opens a solver with its own DuckDB, which spills to disk beyond ``memory_bytes``."""
     with (
         tempfile.TemporaryDirectory(dir=spill) as folder,
         no_room_as_os_error(),
@@ -123,7 +138,7 @@ def open_solver(problem: Problem, spill: Path, memory_bytes: int) -> Iterator[So
     ):
         engine.execute(f"SET memory_limit = '{memory_bytes}B'")
         engine.execute("SET enable_external_file_cache = false")
-        engine.execute(f"SET disabled_optimizers = '{_NOT_WANTED}'")
+        engine.execute(f"SET disabled_optimizers = '{_DISABLED_OPTIMIZERS}'")
         try:
             yield Solver(engine, problem)
         except duckdb.OutOfMemoryException:

@@ -1,4 +1,4 @@
-"""The contacts stage."""
+"""The contacts stage: finds the contacts at each new range, and stores them in the study."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -13,8 +13,8 @@ from spraytrace.basics.paths import PathLike
 from spraytrace.basics.settings import Positive, Settings, Several, Whole
 from spraytrace.basics.units import format_exact, listed
 from spraytrace.contacts.partition import Workspace, store_partitions, store_stitched
-from spraytrace.contacts.planning import plan_partitions
-from spraytrace.contacts.solver import Problem
+from spraytrace.contacts.partition_bounds import cut_into_partitions
+from spraytrace.contacts.solver import ContactProblem
 from spraytrace.contacts.totals import totals_of
 from spraytrace.options.common import ClusterOptions
 from spraytrace.options.contacts import ContactsOptions
@@ -28,6 +28,7 @@ from spraytrace.study.manifest import Recipe
 
 _REVISION = 1
 _LEAST_BYTES_PER_THREAD = 3 * 10**8
+_DUCKDB_SHARE = 0.75  # Of a thread's memory, since DuckDB does not count all that it holds.
 
 
 class ContactSettings(Settings, options=ContactsOptions):
@@ -58,12 +59,14 @@ def derive_contacts(
 
 
 def contact_totals(study: Study, ranges_m: Sequence[float]) -> pl.DataFrame:
+    """Reads the stored totals, as a row for each range."""
     stages = study.manifest.stages
     rows = [{"range_m": range_m, **stages[contacts_stage(range_m)].facts} for range_m in ranges_m]
     return pl.DataFrame(rows, schema_overrides={"median_duration": pl.Float64})
 
 
 def require_segments(study: Study) -> None:
+    """Raises an error unless the study has segments to derive contacts from."""
     if not study.trace.has_positions:
         raise SpraytraceError(
             f"{study.path} holds ready contacts and no positions, so there is nothing to derive "
@@ -77,6 +80,7 @@ def require_segments(study: Study) -> None:
 
 
 def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
+    """Adds the contacts at those ranges that the study does not hold yet."""
     study = editor.study
     require_segments(study)
     recipes = {
@@ -104,16 +108,16 @@ def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
 
 
 def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
-    """A file for each partition, and a last one for the contacts that reach an edge."""
+    """Writes a file for each partition, and a last one for the contacts that reach an edge."""
     study, spare = editor.study, resources.memory_limit() - resources.BASE_BYTES
     threads = max(1, min(resources.thread_count(), spare // _LEAST_BYTES_PER_THREAD))
     workspace = Workspace(
-        Problem(study.trace.axes, study.trace.nodes, tuple(drafts)),
+        ContactProblem(study.trace.axes, study.trace.nodes, tuple(drafts)),
         tuple(draft.folder.absolute() for draft in drafts.values()),
         editor.scratch().absolute(),
-        spare // threads * 3 // 4,  # DuckDB does not count all that it holds.
+        int(spare // threads * _DUCKDB_SHARE),
     )
-    partitions = plan_partitions(study, workspace)
+    partitions = cut_into_partitions(study, workspace)
     waiting = [partition for partition in partitions if not partition.is_stored()]
     done = len(partitions) - len(waiting)
     description = f"Finding contacts at {listed(map(format_exact, drafts))} m"

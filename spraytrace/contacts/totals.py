@@ -2,10 +2,11 @@
 
 import polars as pl
 
-_BINS_PER_OCTAVE = 64
+_BINS_PER_OCTAVE = 64  # A bin of durations is then about 1% wide.
 
 
 def totals_of(contacts: pl.LazyFrame) -> dict[str, float | None]:
+    """Counts the contacts and the pairs that meet, and gives the total and median duration."""
     duration = pl.col("t_end") - pl.col("t_start")
     octave = (duration.log(2) * _BINS_PER_OCTAVE).floor().alias("bin")
     bins = contacts.group_by(octave).agg(pl.len(), seconds=duration.sum()).sort("bin").collect()

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spraytrace
-from spraytrace.contacts import planning, solver
+from spraytrace.contacts import partition_bounds, solver
 from tests.contacts.all_pairs import all_contacts, ecef
 from tests.helpers import planar_study, write_cabs
 
@@ -54,10 +54,10 @@ TUNING = st.tuples(st.sampled_from([7, 1 << 17]), st.sampled_from([0, math.inf])
 
 def derived(study, ranges, tuning):
     with (
-        patch.object(planning, "SEGMENTS_PER_PARTITION", tuning[0]),
-        patch.object(solver, "CROWDED", tuning[1]),
-        patch.object(solver, "LEAST_STAY", 1),
-        patch.object(solver, "MOST_UNSETTLED", 1),
+        patch.object(partition_bounds, "SEGMENTS_PER_PARTITION", tuning[0]),
+        patch.object(solver, "MIN_CROWDING", tuning[1]),
+        patch.object(solver, "MIN_BOXES_PER_PART", 1),
+        patch.object(solver, "MAX_UNSETTLED_SHARE", 1),
     ):
         spraytrace.derive_contacts(study, ranges)
     return spraytrace.query(study, "FROM contacts ORDER BY ALL")

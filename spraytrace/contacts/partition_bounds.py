@@ -11,10 +11,11 @@ from spraytrace.study.folder import Study
 from spraytrace.study.kinds.trace import TRACE
 
 SEGMENTS_PER_PARTITION = 1 << 17
+"""Bounds the memory of a thread. Changing it needs a new revision of the stage."""
 
 
-def plan_partitions(study: Study, workspace: Workspace) -> list[Partition]:
-    """Stretches of time in which equally many segments start. Silence costs nothing."""
+def cut_into_partitions(study: Study, workspace: Workspace) -> list[Partition]:
+    """Cuts time so that equally many segments start in each partition. Silence costs nothing."""
     spans, edges, rows = {}, {study.trace.end_s}, 0
     for path in study.files(TRACE, "segments"):
         with path.open("rb") as file, pq.ParquetFile(file) as parquet:

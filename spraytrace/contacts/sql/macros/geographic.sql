@@ -1,4 +1,4 @@
--- How the other steps place a geographic trace in space: WGS-84 ECEF, at height 0.
+-- How the steps place a geographic trace in space: WGS-84 ECEF, at height 0.
 CREATE MACRO segments_in_space(files) AS TABLE
 SELECT
     node_id, t_start, t_end,
@@ -7,5 +7,6 @@ SELECT
     ecef_z(lat_start) AS z, ecef_z(lat_end) AS z_end
 FROM read_parquet(files, hive_partitioning = false);
 
+-- A position in space, as the trace's own two coordinates.
 CREATE MACRO first_axis(x, y, z) AS ecef_lat(x, y, z);
 CREATE MACRO second_axis(x, y) AS ecef_lon(x, y);

@@ -1,4 +1,4 @@
--- How the other steps place a planar trace in space: at z = 0.
+-- How the steps place a planar trace in space: at z = 0.
 CREATE MACRO segments_in_space(files) AS TABLE
 SELECT
     node_id, t_start, t_end,
@@ -7,5 +7,6 @@ SELECT
     0::DOUBLE AS z, 0::DOUBLE AS z_end
 FROM read_parquet(files, hive_partitioning = false);
 
+-- A position in space, as the trace's own two coordinates.
 CREATE MACRO first_axis(x, y, z) AS x;
 CREATE MACRO second_axis(x, y) AS y;

@@ -31,7 +31,7 @@ _DISABLED_OPTIMIZERS = (
     "partial_aggregate_pushdown"
 )
 
-_MACROS = ("arithmetic", "grid", "overlap_test", "links", "crowds")
+_MACROS = ("arithmetic", "grid", "box_overlap", "links", "crowds")
 
 # In a query, {name} stands for the text of sql/name.sql.
 _FIND_CONTACTS = """

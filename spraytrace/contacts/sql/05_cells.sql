@@ -1,4 +1,4 @@
--- Step 5. A row for each cell that a box touches, with the box packed as macros/overlap_test.sql says.
+-- Step 5. A row for each cell that a box touches, with the box packed as macros/box_overlap.sql says.
 WITH corners AS (
     SELECT
         motion, bucket, repeated,

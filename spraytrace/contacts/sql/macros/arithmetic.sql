@@ -1,6 +1,6 @@
 -- Arithmetic that several steps use.
 
--- These are faster than least() and greatest(), which look for NULLs.
+-- Like least() and greatest() on values that are never NULL, but faster.
 CREATE MACRO smaller(a, b) AS CASE WHEN a < b THEN a ELSE b END;
 CREATE MACRO larger(a, b) AS CASE WHEN a > b THEN a ELSE b END;
 

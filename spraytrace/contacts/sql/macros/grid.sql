@@ -6,7 +6,7 @@
 -- A box's times are whole slots. They let step 6 drop pairs that share a bucket but no moment.
 CREATE MACRO slots_per_bucket() AS 64;
 
--- Every box is narrower than this, in units, so that it fits the fields of overlap_test.sql.
+-- Every box is narrower than this, in units, so that it fits the fields of box_overlap.sql.
 CREATE MACRO box_size_limit() AS 512;
 CREATE MACRO max_cells_across() AS box_size_limit() // units_per_cell() + 1;
 

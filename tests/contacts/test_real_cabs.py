@@ -1,9 +1,13 @@
 """The San Francisco cabs, against counts from two independent programs."""
 
+import os
+import tarfile
+
 import pytest
 
 import spraytrace
 
+# By the number of cabs, in order of name, and the range: contacts, and their seconds.
 KNOWN = {
     (10, 20): (681, 32_983.7),
     (10, 80): (1_653, 180_360.3),
@@ -12,25 +16,52 @@ KNOWN = {
     (536, 20): (2_163_930, 68_056_673),
     (536, 80): (5_771_068, 377_860_576),
 }
+FEW = 40
+# All cabs at 80 m are slow, so only a thorough run derives them.
+RANGES_OF_ALL = [20, 80] if os.environ.get("HYPOTHESIS_PROFILE") == "thorough" else [20]
 
 
 @pytest.fixture(scope="module")
-def cabs(real_data, tmp_path_factory):
-    study = tmp_path_factory.mktemp("cabs") / "study"
-    spraytrace.ingest_trace(real_data / "cabspotting" / "cabspottingdata.tar.gz", study)
-    spraytrace.derive_contacts(study, [20, 80])
+def logs(real_data, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("logs")
+    with tarfile.open(real_data / "cabspotting" / "cabspottingdata.tar.gz", "r|gz") as archive:
+        archive.extractall(folder, filter="data")
+    return sorted(folder.rglob("new_*.txt"))
+
+
+def derived(logs, study, ranges_m):
+    spraytrace.ingest_trace(logs, study)
+    spraytrace.derive_contacts(study, ranges_m)
     return study
 
 
-@pytest.mark.parametrize(("first", "range_m"), KNOWN)
-def test_contacts(cabs, first, range_m):
-    found = spraytrace.query(
-        cabs,
+@pytest.fixture(scope="module")
+def cabs(logs, tmp_path_factory):
+    return derived(logs, tmp_path_factory.mktemp("cabs") / "study", RANGES_OF_ALL)
+
+
+@pytest.fixture(scope="module")
+def few_cabs(logs, tmp_path_factory):
+    return derived(logs[:FEW], tmp_path_factory.mktemp("few") / "study", [20, 80])
+
+
+def totals(study, first, range_m):
+    return spraytrace.query(
+        study,
         f"""SELECT count(*), sum(duration) FROM contacts
             WHERE range_m = {range_m}
                 AND b IN (SELECT node FROM nodes ORDER BY node LIMIT {first})""",
-    )
-    assert found.row(0) == pytest.approx(KNOWN[first, range_m], rel=1e-4)
+    ).row(0)
+
+
+@pytest.mark.parametrize(("first", "range_m"), [key for key in KNOWN if key[1] in RANGES_OF_ALL])
+def test_contacts_among_all_cabs(cabs, first, range_m):
+    assert totals(cabs, first, range_m) == pytest.approx(KNOWN[first, range_m], rel=1e-4)
+
+
+@pytest.mark.parametrize(("first", "range_m"), [key for key in KNOWN if key[0] <= FEW])
+def test_contacts_among_a_few_cabs(few_cabs, first, range_m):
+    assert totals(few_cabs, first, range_m) == pytest.approx(KNOWN[first, range_m], rel=1e-4)
 
 
 def test_segments(cabs):
@@ -48,5 +79,6 @@ def test_sampling_would_miss_most_contacts(cabs):
     assert (round(missed[0], 2), round(missed[1], 3), round(missed[2], 1)) == (0.77, 0.065, 5.3)
 
 
-def test_the_audit_passes(cabs):
+def test_the_audit_passes(cabs, few_cabs):
     assert spraytrace.audit_contacts(cabs, 300)["ok"].all()
+    assert spraytrace.audit_contacts(few_cabs, 300, range_m=80)["ok"].all()

@@ -89,7 +89,7 @@ def advice() -> None:
             f"{target:.0%} in {hours} h",
             *(_percent(tally, event) for event in ("smallest", "safe", "safe holds")),
             f"{np.median(ratios):.2f}, {max(ratios):.2f}",
-            _percent(tally, "interval"),
+            f"{_percent(tally, 'interval')} ({tally.relative_width('interval'):.1f}×)",
         )
     tally = poisson_fleets.forecast_ranges(Fleet(20, 40), runs=40)
     heading("Forecast, on Poisson traces of 20 nodes over 40 days", "Its range holds, %")

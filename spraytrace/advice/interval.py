@@ -15,7 +15,8 @@ from spraytrace.analysis.design import TAIL, grouped_variance, renumber
 from spraytrace.analysis.estimates import Interval, share_interval
 from spraytrace.basics.arrays import Floats, Integers, Mask
 
-_FEWEST_STRETCHES, _MOST_STRETCHES = 3, 12
+_FEWEST_STRETCHES, _MOST_STRETCHES = 3, 60
+_ENOUGH_CELLS = 20
 
 
 def stretches(starts_s: Floats, deadline_s: float) -> Integers:
@@ -47,8 +48,10 @@ def clustered_share(
     for way in (times, *others):  # What these share with the collectors is already counted.
         variance, groups = clustered(way)
         parts.append((max(variance - clustered(way, collectors)[0], 0), groups))
-    # Even if every trial recovers, one collector in one stretch is only one observation.
-    effective = float(clustered(collectors, times)[1])
+    # Few misses show little of their variance. Then a collector in a stretch is one observation.
+    cells = renumber(collectors, times)
+    seen = min(len(np.unique(cells[recovered])), len(np.unique(cells[~recovered])))
+    effective = float(len(cells) if seen >= _ENOUGH_CELLS else cells.max() + 1)
     if total := sum(variance for variance, _ in parts):
         freedom = total**2 / sum(variance**2 / max(groups - 1, 1) for variance, groups in parts)
         widening = special.stdtrit(freedom, TAIL) / special.ndtri(TAIL)

@@ -63,11 +63,11 @@ class Backtest:
         ]
         if activity:
             models.append(with_known_schedule(models[-1], activity[1]))
-        for model, rates, activity_in in models:
+        for model, rates, meetings, activity_in in models:
             rng = generator(self.seed, Stream.FORECASTS, cohort, 1)
             activities = (activity_in(world / _WORLDS) for world in range(_WORLDS))
             worlds = (generate_contacts(rates, active, *span_s, rng) for active in activities)
-            found[model] = _from_worlds(self._delays(worlds, draws), horizons_s)
+            found[model] = _from_worlds(self._delays(worlds, draws), horizons_s, meetings)
 
         for model, by_allocation in found.items():
             for (_, w), truths, intervals in zip(
@@ -93,8 +93,13 @@ class Backtest:
         return np.swapaxes(delays, 0, 1)
 
 
-def _from_worlds(delays: Floats, horizons_s: Floats) -> Forecasts:
-    """Forecasts from generated worlds. The range is for one more world, as the future is."""
+def _from_worlds(delays: Floats, horizons_s: Floats, meetings: float) -> Forecasts:
+    """Forecasts from generated worlds.
+
+    The range is for one more world, as the future is, and allows for the error of a rate that is
+    fitted to so many meetings. It does not allow for the model being wrong.
+    """
+    fit = special.ndtri(TAIL) / math.sqrt(meetings)
     factor = -special.stdtrit(_WORLDS - 1, TAIL) * math.sqrt(1 + 1 / _WORLDS)
 
     def forecast(of_worlds: Floats, probability: float) -> Interval:
@@ -106,7 +111,7 @@ def _from_worlds(delays: Floats, horizons_s: Floats) -> Forecasts:
             return Interval(value, float(min(each.min(), horizons_s.max())), math.inf)
         if not each.all():
             return Interval(value, 0.0, float(value + factor * each.std(ddof=1)))
-        ratio = math.exp(factor * np.log(each).std(ddof=1))
+        ratio = math.exp(math.hypot(factor * np.log(each).std(ddof=1), fit))
         return Interval(value, value / ratio, value * ratio)
 
     return [[forecast(each, p) for p in QUANTILES.values()] for each in delays]

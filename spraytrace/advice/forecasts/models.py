@@ -1,6 +1,7 @@
 """The models, and what each is allowed to know."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class Past(NamedTuple):
 class Forecast(NamedTuple):
     model: str
     rates: Floats
+    meetings: float
+    """How many first meetings the rates were fitted to."""
     activity: Callable[[float], Activity]
     """Who is active in the second half, in each of some worlds that are numbered from 0 to 1."""
 
@@ -36,19 +39,20 @@ class Forecast(NamedTuple):
 def forecasts(past: Past) -> Iterator[Forecast]:
     """The models that know the first half, and nothing else."""
     nodes, length_s, contacts, activity = past
-    everyone, rate = always(nodes), count_meetings(contacts, nodes, 0, length_s).fitted_rate
-    yield Forecast("Poisson", np.full((nodes, nodes), rate), lambda _: everyone)
+    everyone, from_start = always(nodes), count_meetings(contacts, nodes, 0, length_s)
     met, waited_s = first_meetings(contacts, everyone, length_s)
-    windowed = np.full((nodes, nodes), met.sum() / waited_s.sum())
-    yield Forecast("windowed rate", windowed, lambda _: everyone)
-    yield Forecast(
-        "unequal rates", fit_pair_rates(contacts, everyone, length_s), lambda _: everyone
-    )
+    meetings = met.sum() / 2
+    for model, rates, fitted_to in (
+        ("Poisson", np.full((nodes, nodes), from_start.fitted_rate), from_start.pairs_met),
+        ("windowed rate", np.full((nodes, nodes), met.sum() / waited_s.sum()), meetings),
+        ("unequal rates", fit_pair_rates(contacts, everyone, length_s), meetings),
+    ):
+        yield Forecast(model, rates, fitted_to, lambda _: everyone)
     if activity is not None:
         rates = fit_pair_rates(contacts, activity, length_s)
-        yield Forecast("activity", rates, lambda world: repeated(activity, length_s, world))
+        yield Forecast("activity", rates, meetings, partial(repeated, activity, length_s))
 
 
 def with_known_schedule(model: Forecast, future: Activity) -> Forecast:
     """The activity model, told who really is active in the second half. It is no forecast."""
-    return Forecast(KNOWN_SCHEDULE, model.rates, lambda _: future)
+    return model._replace(model=KNOWN_SCHEDULE, activity=lambda _: future)

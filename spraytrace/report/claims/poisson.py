@@ -13,8 +13,8 @@ from spraytrace.trials.poisson_traces import FEWEST_TRIALS, Range, chance_ranges
 
 _CLOSE = 0.1
 """A smaller error is never called a fault, however sure it is."""
-_FALSE_ALARMS = 0.03
-"""For a whole report. It is under 1 in 20, as the ranges rest on few traces."""
+_FALSE_ALARMS = 0.01
+"""For a whole report. The true rate is higher, as d(0.99) is skewed, but stays under 1 in 20."""
 
 
 def poisson_findings(sweeps: Sequence[Sweep]) -> Iterator[tuple[str, str] | None]:

@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= $(VENV)/lowest
 
-.PHONY: demo test lint format bench install
+.PHONY: demo test test-lowest lint format bench install
 
 demo: install
 	$(BIN)/spraytrace demo -o demo-study
 
 test: install
 	$(BIN)/pytest -n auto
+
+# A test that hangs ends the run, and shows where it stood.
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -o faulthandler_timeout=600 -o faulthandler_exit_on_timeout=true $(TESTS)
 
 lint: install
 	$(BIN)/ruff check
@@ -29,4 +34,11 @@ $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spraytrace needs Python 3.11 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
+	touch $@
+
+# Each "name>=version" of pyproject.toml becomes "name==version".
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv $(LOWEST)
+	sed -nE 's/.*"([A-Za-z0-9_-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > $(LOWEST)/lowest.txt
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check -c $(LOWEST)/lowest.txt -e '.[dev]'
 	touch $@

@@ -1,16 +1,18 @@
-"""Tables that a Python caller hands over. pandas is only ever touched through its own objects."""
+"""Tables that a Python caller hands over."""
 
 import hashlib
 import io
 from typing import Any, Protocol
 
 import polars as pl
+import pyarrow as pa
 
 from spraytrace.basics.errors import SpraytraceError
+from spraytrace.ingest.tables import trajectories
+from spraytrace.ingest.tables.arrow import from_arrow, with_plain_points
+from spraytrace.ingest.tables.pandas_tables import FRAME_NAME as FRAME_NAME
+from spraytrace.ingest.tables.pandas_tables import from_pandas, require_distinct
 from spraytrace.ingest.tables.rows import TYPED_ROWS
-
-FRAME_NAME = "table"
-"""What stands for the file's name, in messages and in the ``rejects`` view."""
 
 
 class _ArrowStream(Protocol):
@@ -22,14 +24,22 @@ Table = pl.DataFrame | pl.LazyFrame | _ArrowStream
 
 def as_frame(source: Any) -> pl.DataFrame | None:
     """The source as a Polars frame, or None if it is no table."""
-    if hasattr(source, "to_point_gdf"):  # movingpandas
-        source = source.to_point_gdf()
     if isinstance(source, pl.DataFrame | pl.LazyFrame):
-        return source.lazy().collect()
+        return with_plain_points(source.lazy().collect(), FRAME_NAME)
+    parts = source if isinstance(source, list) and source else [source]
+    if all(hasattr(part, "to_point_gdf") and _is_a(part, "movingpandas") for part in parts):
+        return trajectories.from_movingpandas(parts)
+    if hasattr(source, "to_point_gdf"):
+        source = source.to_point_gdf()
+    if _is_a(source, "trackintel") and {"user_id", "tracked_at"} <= set(source.columns):
+        return trajectories.from_positionfixes(source)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        return _from_pandas(source)
+        has_geometry = _is_a(source, "geopandas")
+        return trajectories.from_geopandas(source) if has_geometry else from_pandas(source)
     if hasattr(source, "__arrow_c_stream__") and not hasattr(source, "dtype"):
-        return pl.DataFrame(source)
+        rows = pa.RecordBatchReader.from_stream(source).read_all()
+        require_distinct(rows.column_names)
+        return from_arrow(rows, FRAME_NAME)
     return None
 
 
@@ -43,29 +53,6 @@ def hash_frame(frame: pl.DataFrame) -> dict[str, str]:
     return {FRAME_NAME: digest.hexdigest()}
 
 
-def _from_pandas(table: Any) -> pl.DataFrame:
-    """An index counts as columns, if it has a name or holds times."""
-    columns = {str(name): column for name, column in table.items()}
-    if len(columns) < len(table.columns):
-        raise SpraytraceError("The table has two columns of one name. Drop or rename one.")
-    for level, name in enumerate(table.index.names):
-        values = table.index.get_level_values(level)
-        if name is not None or values.dtype.kind in "mM":
-            columns.setdefault("time" if name is None else str(name), values.to_series())
-    return pl.DataFrame([_column(name, column) for name, column in columns.items()])
-
-
-def _column(name: str, column: Any) -> pl.Series:
-    if column.dtype.name == "geometry":
-        points = column if column.crs is None else column.to_crs(4326)
-        return pl.Series(name, points.to_wkb().tolist(), pl.Binary)
-    if column.dtype.name == "object":  # It may hold anything, and several kinds at once.
-        absent = column.isna()
-        cells = zip(column, absent, strict=True)
-        values = [None if gone else getattr(cell, "wkb", cell) for cell, gone in cells]
-        if all(value is None or isinstance(value, bytes) for value in values):
-            return pl.Series(name, values, pl.Binary)
-        return pl.Series(name, [None if v is None else str(v) for v in values], pl.String)
-    if column.dtype.kind not in "biufmM":
-        column = column.astype("string")
-    return pl.Series(name, pl.from_pandas(column))
+def _is_a(source: object, library: str) -> bool:
+    """Whether an object's class is a library's, without importing that."""
+    return any(kind.__module__.partition(".")[0] == library for kind in type(source).__mro__)

@@ -1,7 +1,6 @@
 """Reads a study. Only whole, current stages are ever handed out."""
 
 import os
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,6 +10,7 @@ import polars as pl
 
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.paths import PathLike
+from spraytrace.basics.shell import command_line
 from spraytrace.basics.units import format_exact, listed
 from spraytrace.study.kinds.contacts import CONTACTS, range_flag, range_of
 from spraytrace.study.kinds.registry import KINDS, kind_of
@@ -33,7 +33,7 @@ class Study:
             problem = f"has no {FILE_NAME} of a study" if path.exists() else "does not exist"
             raise SpraytraceError(
                 f"{path} is not a study: it {problem}. "
-                f"Make one with: spraytrace ingest SOURCE -o {shlex.quote(str(path))}"
+                f"Make one with: spraytrace ingest SOURCE -o {command_line(path)}"
             )
         return cls(path, read_manifest(path))
 
@@ -42,7 +42,7 @@ class Study:
         if TRACE not in self.manifest.stages:
             raise SpraytraceError(
                 f"{self.path} holds no trace. "
-                f"Run: spraytrace ingest SOURCE -o {shlex.quote(str(self.path))}"
+                f"Run: spraytrace ingest SOURCE -o {command_line(self.path)}"
             )
         return trace_from_facts(self.manifest.stages[TRACE].facts)
 
@@ -81,7 +81,7 @@ class Study:
             ranges = [format_exact(range_m) for range_m in missing]
             raise SpraytraceError(
                 f"{self.path} has no current contacts at {listed(ranges)} m. "
-                f"Run: {self.command('contacts')} --range {','.join(ranges)}"
+                f"Run: {self.command('contacts', '--range', ','.join(ranges))}"
             )
         return list(wanted or present)
 
@@ -96,10 +96,12 @@ class Study:
                 f"The {kind.plural} of {self.path} are stale: the trace has changed since they "
                 "were made."
             )
-        return f"{state} Run: {self.command(kind.command)} {flags or kind.suggested_flags(stale)}"
+        flags = flags or kind.suggested_flags(stale)
+        return f"{state} Run: {self.command(kind.command, *flags.split())}"
 
-    def command(self, name: str) -> str:
-        return f"spraytrace {name} {shlex.quote(str(self.path))}"
+    def command(self, name: str, *flags: str) -> str:
+        """A command on this study, to be printed."""
+        return command_line("spraytrace", name, self.path, *flags)
 
     def files(self, name: str, table: str) -> list[Path]:
         """The Parquet files of a table, after checking that its stage is whole."""

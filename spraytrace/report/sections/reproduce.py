@@ -1,8 +1,8 @@
 """What it takes to make the same study again."""
 
-import shlex
 from collections.abc import Iterator
 
+from spraytrace.basics.shell import command_line
 from spraytrace.basics.units import counted, listed
 from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Block, Listing, Section, Table
@@ -19,9 +19,9 @@ def section(data: ReportData) -> Section:
     blocks: list[Block] = []
     if experiment:
         names = source_names(study.manifest.stages[TRACE]) if data.trace else []
-        sources = "".join(f" --source {shlex.quote(name)}" for name in names)
+        sources = [word for name in names for word in ("--source", name)]
         blocks += [
-            Listing(f"spraytrace run {shlex.quote(experiment['name'])}{sources} -o {STUDY}"),
+            Listing(command_line("spraytrace", "run", experiment["name"], *sources, "-o", STUDY)),
             Listing(experiment["text"], "The experiment file"),
         ]
     if data.trace:
@@ -44,7 +44,7 @@ def stage_commands(study: Study) -> Iterator[str]:
     for kind in KINDS.values():
         for stage in study.stages(kind.name).values():
             if kind.arguments:
-                yield shlex.join(["spraytrace", *kind.arguments(stage)])
+                yield command_line("spraytrace", *kind.arguments(stage))
     yield f"spraytrace report {STUDY}"
 
 

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING
 
 from spraytrace.basics.errors import SpraytraceError, SpraytraceWarning
 from spraytrace.basics.version import __version__ as __version__
+from spraytrace.runtime.library_threads import limit_library_threads
+
+limit_library_threads()
 
 _HOMES = {
     "Advice": "advice.result",

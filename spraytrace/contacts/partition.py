@@ -11,8 +11,9 @@ import pyarrow as pa
 from spraytrace.contacts.solver import Problem, Solver, open_solver
 from spraytrace.runtime import resources
 from spraytrace.runtime.parallel import map_threads, run_tasks
+from spraytrace.runtime.worker import memory_share
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
-from spraytrace.study.engine import exact_paths
+from spraytrace.study.engine import counted_by_duckdb, exact_paths
 
 _TABLES = ("contacts", "edges")
 _PARTITIONS_PER_TASK = 3
@@ -30,7 +31,8 @@ class Workspace:
 
     def solver(self) -> AbstractContextManager[Solver]:
         require_visible(self.spill)
-        return open_solver(self.problem, self.spill, self.memory_bytes)
+        allowed = counted_by_duckdb(share) if (share := memory_share()) else self.memory_bytes
+        return open_solver(self.problem, self.spill, allowed)
 
 
 @dataclass(frozen=True)

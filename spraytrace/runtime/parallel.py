@@ -6,7 +6,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
-from spraytrace.runtime.resources import scheduler, thread_count
+from spraytrace.runtime.resources import TASK_BYTES, scheduler, thread_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,13 +30,16 @@ def map_threads(
         pool.shutdown(cancel_futures=True)
 
 
-def run_tasks(work: Callable[[Item], Result], tasks: Sequence[Item], most: int) -> Iterator[Result]:
+def run_tasks(
+    work: Callable[[Item], Result], tasks: Sequence[Item], most: int, task_bytes: int = TASK_BYTES
+) -> Iterator[Result]:
     """Runs tasks that can be pickled and repeated: on the cluster, else on up to ``most`` threads.
 
-    Results come in any order.
+    A worker runs as many at once as it has memory for, at ``task_bytes`` each. Results come in any
+    order.
     """
     if address := scheduler():
         from spraytrace.runtime.cluster import run_on_cluster
 
-        return run_on_cluster(address, work, tasks)
+        return run_on_cluster(address, work, tasks, task_bytes)
     return map_threads(work, tasks, max(1, most))

@@ -9,10 +9,13 @@ from typing import Any
 
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.units import parse_size
+from spraytrace.runtime.library_threads import THREADS_VARIABLE, count_in
 
 _LEAST_BYTES, _DEFAULT_BYTES, _DEFAULT_BYTES_PER_THREAD = 10**9, 4 * 10**9, 5 * 10**8
 BASE_BYTES = 4 * 10**8
 """What the interpreter and the libraries take before a stage does any work."""
+TASK_BYTES = 3 * 10**8
+"""The least that a task on a worker needs, unless it says otherwise."""
 
 _memory_limit: ContextVar[int | None] = ContextVar("memory_limit", default=None)
 _scheduler: ContextVar[str | None] = ContextVar("scheduler", default=None)
@@ -35,10 +38,10 @@ def using(options: Mapping[str, Any]) -> Iterator[None]:
 
 def thread_count() -> int:
     """The threads to use: ``SPRAYTRACE_THREADS``, else every core that may be used."""
-    if wanted := os.environ.get("SPRAYTRACE_THREADS"):
-        if not wanted.isdecimal() or int(wanted) < 1:
-            raise SpraytraceError(f"SPRAYTRACE_THREADS must be 1 or more, not {wanted!r}.")
-        return int(wanted)
+    if wanted := os.environ.get(THREADS_VARIABLE):
+        if not (threads := count_in(THREADS_VARIABLE)):
+            raise SpraytraceError(f"{THREADS_VARIABLE} must be 1 or more, not {wanted!r}.")
+        return threads
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -46,11 +49,16 @@ def thread_count() -> int:
 
 def memory_limit() -> int:
     """The limit in bytes: as given, else from the environment, else 4 GB or 0.5 GB a thread."""
+    default = max(_DEFAULT_BYTES, _DEFAULT_BYTES_PER_THREAD * thread_count())
+    return chosen_memory_limit() or default
+
+
+def chosen_memory_limit() -> int | None:
+    """The limit in bytes, if the user chose one."""
     if given := _memory_limit.get():
         return given
-    if wanted := os.environ.get("SPRAYTRACE_MEMORY_LIMIT"):
-        return _checked(wanted)
-    return max(_DEFAULT_BYTES, _DEFAULT_BYTES_PER_THREAD * thread_count())
+    wanted = os.environ.get("SPRAYTRACE_MEMORY_LIMIT")
+    return _checked(wanted) if wanted else None
 
 
 def scheduler() -> str | None:

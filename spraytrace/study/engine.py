@@ -14,7 +14,9 @@ from pathlib import Path
 import duckdb
 
 from spraytrace.basics.earth import ECCENTRICITY_SQUARED, RADIUS_M
-from spraytrace.runtime.resources import thread_count
+from spraytrace.runtime.resources import BASE_BYTES, memory_limit, thread_count
+
+_LEAST_BYTES_PER_THREAD = 125 * 10**6  # As DuckDB's manual asks.
 
 
 @cache
@@ -39,6 +41,18 @@ def open_engine(threads: int | None = None, spill: Path | None = None) -> duckdb
     engine.execute(f"CREATE MACRO wgs84_e2() AS {ECCENTRICITY_SQUARED:.17e}")
     engine.execute(load_sql("spraytrace.study", "geometry"))
     return engine
+
+
+def counted_by_duckdb(allowed_bytes: int) -> int:
+    """The limit to give DuckDB, which does not count all that it holds."""
+    return allowed_bytes * 3 // 4
+
+
+def limit_memory(engine: duckdb.DuckDBPyConnection) -> None:
+    """Keeps an engine that has the process to itself within the memory limit."""
+    allowed = counted_by_duckdb(memory_limit() - BASE_BYTES)
+    threads = min(thread_count(), allowed // _LEAST_BYTES_PER_THREAD)
+    engine.execute(f"SET memory_limit = '{allowed}B'; SET threads = {threads}")
 
 
 @contextmanager

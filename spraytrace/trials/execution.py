@@ -29,7 +29,8 @@ def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: 
     parts = list(split_plan(plan, _trials_per_batch(plan, len(ranges_m))))
     work = [(range_m, *part) for range_m in ranges_m for part in parts]
     batches = [Batch(study, draft.folder.absolute(), i, *args) for i, args in enumerate(work)]
-    threads = _affordable_threads(batches[-len(parts)])
+    needed = _bytes_needed(batches[-len(parts)])
+    threads = 1 if resources.scheduler() else _affordable_threads(plan, needed)
     waiting = [batch for batch in batches if not batch.is_stored()]
     if not resources.scheduler():
         _load_kernels(plan.settings)
@@ -37,7 +38,7 @@ def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: 
     resumed = progress.resumed(len(batches) - len(waiting), len(batches))
     with progress.task(f"Replaying {total:,} trials on the {link} link{resumed}", total) as advance:
         advance(total - sum(batch.trials for batch in waiting))
-        for trials in run_tasks(store_batch, waiting, threads):
+        for trials in run_tasks(store_batch, waiting, threads, needed):
             advance(trials)
     for batch in batches:
         for table in batch.tables:
@@ -68,8 +69,8 @@ def _trials_per_batch(plan: Plan, ranges: int) -> int:
     return max(wanted, min(per_cohort // 2, 20_000))
 
 
-def _affordable_threads(batch: Batch) -> int:
-    """Counts the networks that fit in memory. ``batch`` is at the longest range."""
+def _bytes_needed(batch: Batch) -> int:
+    """The memory for one batch. ``batch`` is at the longest range."""
     study, plan, contacts = batch.study, batch.plan, 0.0
     if not plan.worlds:
         facts = study.manifest.stages[contacts_stage(batch.range_m)].facts
@@ -78,7 +79,12 @@ def _affordable_threads(batch: Batch) -> int:
     needed = contacts * _BYTES_PER_CONTACT + batch.trials * _BYTES_PER_TRIAL
     if plan.worlds:
         needed += plan.nodes * (plan.end_s * _BYTES_PER_STEP + 8 * plan.nodes)
-    threads = int((resources.memory_limit() - resources.BASE_BYTES) // needed)
+    return int(needed)
+
+
+def _affordable_threads(plan: Plan, needed: int) -> int:
+    """Counts the networks that fit in this machine's memory."""
+    threads = (resources.memory_limit() - resources.BASE_BYTES) // needed
     if threads < 1:
         raise SpraytraceError(
             f"A network of {plan.nodes:,} nodes needs about "

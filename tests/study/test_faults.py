@@ -1,21 +1,17 @@
 """Real processes, really killed; a disk that really fills; and a real cluster on loopback."""
 
-import json
 import os
 import resource
 import shlex
 import shutil
 import signal
 import socket
-import subprocess
-import sys
-import time
-from contextlib import ExitStack, contextmanager
 
 import pytest
 
 import spraytrace
 from tests.helpers import cli, command, refused, rows_of, snapshot
+from tests.runtime.clusters import cluster, running, wait_for
 
 STAGES = {
     "contacts": (["contacts", "--range", "30"], "contacts", "edges-*.parquet"),
@@ -42,26 +38,6 @@ def prepared(tmp_path_factory):
         assert cli(name, unbroken, *flags).returncode == 0
         expected[stage] = rows_of(unbroken, view)
     return base, expected
-
-
-@contextmanager
-def running(*arguments):
-    process = subprocess.Popen(
-        arguments, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    )
-    with process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert process.poll() is None, process.stderr.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.005)
 
 
 def parts(study, pattern):
@@ -121,33 +97,11 @@ def test_a_result_that_finds_no_room_leaves_nothing(prepared, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
-@contextmanager
-def cluster(folder):
-    """A scheduler and two workers, each a process that listens on loopback only."""
-    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    file = folder / "scheduler.json"
-    with ExitStack() as stack:
-
-        def start(role, *flags):
-            module = [sys.executable, "-m", f"distributed.cli.dask_{role}"]
-            return stack.enter_context(running(*module, *loopback, *flags))
-
-        scheduler = start("scheduler", "--port", "0", "--scheduler-file", str(file))
-        wait_for(lambda: file.exists() and file.read_text().rstrip().endswith("}"), scheduler)
-        address = json.loads(file.read_text())["address"]
-        flags = (address, "--nthreads", "1", "--no-nanny", "--local-directory", str(folder))
-        workers = [start("worker", *flags) for _ in range(2)]
-        from distributed import Client
-
-        with Client(address) as client:
-            client.wait_for_workers(2, timeout=120)
-        yield address, workers
-
-
 def test_a_cluster_gives_the_same_rows_even_if_a_worker_dies(prepared, tmp_path, monkeypatch):
     base, expected = prepared
     monkeypatch.setenv("DASK_LOGGING__DISTRIBUTED", "error")
-    with cluster(tmp_path) as (address, workers):
+    with cluster(tmp_path) as started:
+        address, workers = started.address, [started.add_worker() for _ in range(2)]
         for stage, ([name, *flags], view, pattern) in STAGES.items():
             study = shutil.copytree(base, tmp_path / stage)
             with running(*command(name, study, *flags, "--scheduler", address)) as process:

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.flushing import flush
 from spraytrace.study.kinds.registry import table_schema
 from spraytrace.study.manifest import StoredFile
 from spraytrace.study.schemas import conform, with_axes_of
@@ -50,6 +51,7 @@ def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[p
     ):
         for batch in batches:
             writer.write_table(conform(batch, stored), row_group_size=ROW_GROUP)
+    flush(unfinished)  # A run that resumes trusts every file that has its name.
     unfinished.replace(path)
 
 

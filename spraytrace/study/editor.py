@@ -3,6 +3,7 @@
 A stage is drafted under ``.work``, then moved to a folder that is named after its recipe. It
 becomes visible when the manifest is replaced, in one rename. Only then is the folder of the
 stage that it replaces deleted, so a process that dies at any point leaves a whole study.
+Each step is flushed to the disk before the next, so the same holds for a power cut.
 """
 
 import os
@@ -16,9 +17,8 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.flushing import flush, flush_tree
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import listed
 from spraytrace.basics.version import __version__
@@ -28,10 +28,11 @@ from spraytrace.study.folder import Study
 from spraytrace.study.kinds.registry import kind_of
 from spraytrace.study.kinds.report import REPORT, STALE_REPORT
 from spraytrace.study.kinds.trace import TRACE
+from spraytrace.study.layout import LOCK, PARTIAL, TABLES, WORK, WRITER
+from spraytrace.study.lock import locked
 from spraytrace.study.manifest import FILE_NAME, Manifest, Recipe, Stage, is_study
+from spraytrace.study.outputs import require_outside_studies
 
-_LOCK, _WORK, _TABLES = ".lock", ".work", "tables"
-_PARTIAL = ".partial"
 _STAGE_FOLDER = re.compile(r".+-[0-9a-f]{16}")
 _LIBRARIES = ("duckdb", "matplotlib", "numba", "numpy", "polars", "pyarrow", "scipy")
 
@@ -53,8 +54,8 @@ class Editor:
 
     def scratch(self) -> Path:
         """A new folder on the study's disk, which is deleted when editing ends."""
-        (self.study.path / _WORK).mkdir(exist_ok=True)
-        return Path(tempfile.mkdtemp(dir=self.study.path / _WORK))
+        (self.study.path / WORK).mkdir(exist_ok=True)
+        return Path(tempfile.mkdtemp(dir=self.study.path / WORK))
 
     @contextmanager
     def stage(self, name: str, recipe: Recipe, *, resumable: bool = False) -> Iterator[Draft]:
@@ -68,12 +69,13 @@ class Editor:
         draft.folder.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
+            if resumable:
+                draft.drop_unlisted()
+            flush_tree(draft.folder)
         except OSError:
             shutil.rmtree(draft.folder, ignore_errors=True)  # A full disk needs its room back.
             raise
-        if resumable:
-            draft.drop_unlisted()
-        folder = REPORT if name == REPORT else f"{_TABLES}/{stem}-{recipe.key}"
+        folder = REPORT if name == REPORT else f"{TABLES}/{stem}-{recipe.key}"
         stage = Stage(
             key=recipe.key,
             recipe=recipe,
@@ -91,13 +93,13 @@ class Editor:
         if manifest == self._committed:
             return
         pending = self.scratch() / FILE_NAME
-        with pending.open("w", encoding="utf-8") as file:
-            file.write(manifest.model_dump_json(indent=2) + "\n")
-            file.flush()
-            os.fsync(file.fileno())
+        pending.write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+        flush(pending)
+        flush(path)
         pending.replace(path / FILE_NAME)
         _announce_losses(self._committed, manifest)
         self._committed = manifest
+        flush(path)
         # A page on disk cannot know that it is stale, so its folder's name has to say it.
         if self.study.stages(REPORT, stale=True):
             if (path / REPORT).exists():
@@ -107,7 +109,7 @@ class Editor:
 
     def _partial(self, stem: str, recipe: Recipe) -> Path:
         """The folder of a resumable draft. A new trace outdates all of them at once."""
-        drafts = self.study.path / _PARTIAL / self.study.manifest.stages[TRACE].key / stem
+        drafts = self.study.path / PARTIAL / self.study.manifest.stages[TRACE].key / stem
         for other in set(drafts.glob("*")) - {drafts / recipe.key}:
             shutil.rmtree(other, ignore_errors=True)
         return drafts / recipe.key
@@ -117,21 +119,22 @@ class Editor:
         if target.exists():
             target.rename(self.scratch() / "replaced")
         source.rename(target)
+        flush(target.parent)
 
     def sweep(self) -> None:
         """Deletes drafts that cannot resume, and stage folders that the manifest has let go."""
         path = self.study.path
-        shutil.rmtree(path / _WORK, ignore_errors=True)
+        shutil.rmtree(path / WORK, ignore_errors=True)
         trace = self._committed.stages.get(TRACE)
-        for drafts in (path / _PARTIAL).glob("*"):
+        for drafts in (path / PARTIAL).glob("*"):
             if not trace or drafts.name != trace.key:
                 shutil.rmtree(drafts, ignore_errors=True)
-        for vacant, _, _ in os.walk(path / _PARTIAL, topdown=False):
+        for vacant, _, _ in os.walk(path / PARTIAL, topdown=False):
             with suppress(OSError):
                 Path(vacant).rmdir()
         wanted = {path / stage.folder for stage in self._committed.stages.values()}
-        if (path / _TABLES).is_dir():
-            for folder in set((path / _TABLES).iterdir()) - wanted:
+        if (path / TABLES).is_dir():
+            for folder in set((path / TABLES).iterdir()) - wanted:
                 if _STAGE_FOLDER.fullmatch(folder.name):
                     shutil.rmtree(folder, ignore_errors=True)
 
@@ -151,13 +154,14 @@ def edit_study(folder: PathLike, *, create: bool = False) -> Iterator[Editor]:
     """Locks a study, and commits at the end. After an error it is as it was last committed."""
     path = Path(folder).expanduser()
     if create and not is_study(path):
+        require_outside_studies(path)
         _require_vacant(path)
     else:
         Study.open(path)
     made = [parent for parent in (path, *path.parents) if not parent.exists()]
     try:
         path.mkdir(parents=True, exist_ok=True)
-        with _locked(path):
+        with locked(path):
             editor = Editor(Study.open(path) if is_study(path) else Study(path, Manifest()))
             try:
                 yield editor
@@ -174,29 +178,13 @@ def edit_study(folder: PathLike, *, create: bool = False) -> Iterator[Editor]:
         ) from error
 
 
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """The operating system holds the lock, so it dies with the process."""
-    lock = FileLock(path / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise SpraytraceError(
-            f"Another spraytrace is writing to {path}. Wait until it ends, then try again."
-        ) from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
 def _require_vacant(path: Path) -> None:
     """A new study needs an empty folder, or one that a killed first stage left behind."""
     if not path.exists():
         return
     if path.is_dir():
         names = {entry.name for entry in path.iterdir()}
-        if not names or (_LOCK in names and names <= {_LOCK, _WORK, _TABLES}):
+        if not names or (names & {LOCK, WRITER} and names <= {LOCK, WRITER, WORK, TABLES}):
             return
     raise SpraytraceError(
         f"{path} exists and is not a study, so it will not be overwritten. "
@@ -205,9 +193,10 @@ def _require_vacant(path: Path) -> None:
 
 
 def _remove_unused_folder(path: Path, made: list[Path]) -> None:
-    with suppress(OSError):
-        (path / _LOCK).unlink()
-    for folder in (path / _TABLES, *made):
+    for name in (LOCK, WRITER):
+        with suppress(OSError):
+            (path / name).unlink()
+    for folder in (path / TABLES, *made):
         with suppress(OSError):
             folder.rmdir()
 

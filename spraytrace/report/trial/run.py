@@ -12,6 +12,7 @@ from spraytrace.basics.units import listed
 from spraytrace.options.replay import TrialOptions
 from spraytrace.runtime import progress
 from spraytrace.study.folder import Study
+from spraytrace.study.outputs import check_output, output_file
 from spraytrace.trials.single.follow import TrialSettings, follow_trial
 from spraytrace.trials.single.payload import deliver
 from spraytrace.trials.single.result import Trial
@@ -32,6 +33,9 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
     if data and options["bitrate"] is not None and options["object_size"] is None:
         options["object_size"] = len(data)
     opened, settings = Study.open(study), TrialSettings.from_keywords(options)
+    if figure is not None:
+        inputs = [] if payload is None else [Path(payload).expanduser()]
+        check_output(Path(figure).expanduser(), opened, inputs)
     with progress.task("Running the trial"):
         trial = follow_trial(opened, settings, str(options["source"]), str(options["collector"]))
     if data is not None:
@@ -40,5 +44,6 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
     if figure is not None:
         from spraytrace.report.trial.figure import save_timeline  # Matplotlib is slow to import.
 
-        save_timeline(trial, Path(figure).expanduser(), synthetic=opened.trace.synthetic)
+        with output_file(Path(figure).expanduser(), opened) as file:
+            save_timeline(trial, file, synthetic=opened.trace.synthetic)
     return trial

@@ -1,0 +1,10 @@
+"""The names that a study keeps for itself in its folder, besides its manifest and its report."""
+
+TABLES = "tables"
+WORK = ".work"
+"""Drafts and spilled rows, which are deleted when a command ends."""
+PARTIAL = ".partial"
+"""The finished parts of stages that can resume."""
+LOCK = ".lock"
+WRITER = ".writer"
+"""Stands in for the lock, on a file system that has none."""

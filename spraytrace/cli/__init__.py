@@ -55,7 +55,7 @@ def _options(
 
 def main() -> None:
     """Results go to standard output; progress, warnings and errors to standard error."""
-    terminal.tolerate_any_encoding()
+    terminal.set_encodings()
     with warnings.catch_warnings(), progress.shown_on(terminal.show_progress):
         warnings.simplefilter("always", spraytrace.SpraytraceWarning)
         warnings.showwarning = lambda message, *_, **__: terminal.note(f"Warning: {message}")

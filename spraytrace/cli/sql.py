@@ -1,13 +1,15 @@
 """The sql command."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Unpack
 
 import typer
 
-from spraytrace.cli.options import Study, option
+from spraytrace.cli.options import Study, option, with_flags
+from spraytrace.options.common import MemoryOptions
 
 
+@with_flags
 def sql(
     study: Study,
     query: Annotated[
@@ -18,11 +20,12 @@ def sql(
         option("table|csv|json", "[default: table; with -o, by the file's extension]"),
     ] = None,
     output: Annotated[Path | None, option("FILE", "Write to a file.", "-o", "--output")] = None,
+    **options: Unpack[MemoryOptions],
 ) -> None:
     """Query a study with DuckDB's SQL."""
     from spraytrace.cli.sql_session import SqlSession
 
-    with SqlSession(study, format, output) as session:
+    with SqlSession(study, format, output, options) as session:
         if query is None:
             session.prompt()
         else:

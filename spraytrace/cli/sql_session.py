@@ -14,16 +14,22 @@ import duckdb
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.cli.terminal import note, plain, say, say_facts
 from spraytrace.export.spreadsheet import as_text, as_text_in_sql
+from spraytrace.options.common import MemoryOptions
 from spraytrace.study.engine import no_room_as_os_error
 from spraytrace.study.folder import Study
-from spraytrace.study.views import connect, explain_failure, relation_of, view_names
+from spraytrace.study.outputs import output_file
+from spraytrace.study.results import sql_name
+from spraytrace.study.statements import relation_of
+from spraytrace.study.views import connect, explain_failure, view_names
 
 _ROWS_ON_SCREEN, _ROWS_OFF_SCREEN = 60, 10_000
 _COPY_OPTIONS = {"csv": "FORMAT csv", "json": "FORMAT json, ARRAY", "parquet": "FORMAT parquet"}
 
 
 class SqlSession:
-    def __init__(self, study: Path, format: str | None, output: Path | None) -> None:
+    def __init__(
+        self, study: Path, format: str | None, output: Path | None, options: MemoryOptions
+    ) -> None:
         if output and not format:
             suffix = output.suffix.lower().lstrip(".")
             if suffix not in (*_COPY_OPTIONS, "", "txt"):
@@ -32,8 +38,9 @@ class SqlSession:
                     "or give --format."
                 )
             format = suffix if suffix in _COPY_OPTIONS else "csv"
-        self._study, self._format, self._output = Study.open(study), format or "table", output
-        self._engine = connect(study)
+        self._study, self._format = Study.open(study), format or "table"
+        self._output = output and output.expanduser()
+        self._engine = connect(study, **options)
 
     def __enter__(self) -> Self:
         return self
@@ -43,7 +50,7 @@ class SqlSession:
 
     def run(self, query: str) -> None:
         try:
-            result = relation_of(self._engine, query)
+            result = relation_of(self._study, self._engine, query)
             if result is not None:
                 self._write(result)
         except duckdb.Error as error:
@@ -79,6 +86,8 @@ class SqlSession:
                 text = ""
                 say()
                 continue
+            except UnicodeDecodeError:
+                raise SpraytraceError("The queries are not UTF-8 text. Save them so.") from None
             except EOFError:
                 yield from filter(str.strip, [text])
                 return
@@ -99,28 +108,30 @@ class SqlSession:
 
     def _write(self, result: duckdb.DuckDBPyRelation) -> None:
         """By way of a temporary file, so that a query that fails halfway leaves nothing behind."""
+        if self._output:
+            with output_file(self._output, self._study) as file:
+                self._store(result, file)
+            return
         try:
-            with tempfile.TemporaryDirectory(dir=self._output and self._output.parent) as folder:
-                file = Path(folder, "result")
-                if self._format == "table":
-                    file.write_text(self._drawn(result), encoding="utf-8")
-                else:
-                    if self._format == "csv":
-                        result = _for_spreadsheets(result)
-                    result.create_view("spraytrace_result")
-                    copy = f"COPY spraytrace_result TO $1 ({_COPY_OPTIONS[self._format]})"
-                    with no_room_as_os_error():
-                        self._engine.execute(copy, [str(file.absolute())])
-                if self._output:
-                    file.replace(self._output)
-                else:
-                    with file.open(encoding="utf-8", newline="") as text:
-                        shutil.copyfileobj(text, sys.stdout)
+            with tempfile.TemporaryDirectory() as folder:
+                self._store(result, file := Path(folder, "result"))
+                with file.open(encoding="utf-8", newline="") as text:
+                    shutil.copyfileobj(text, sys.stdout)
         except OSError as error:
             if isinstance(error, BrokenPipeError):
                 raise
-            target = self._output or "the result"
-            raise SpraytraceError(f"Cannot write {target}: {error.strerror}.") from None
+            raise SpraytraceError(f"Cannot write the result: {error.strerror}.") from None
+
+    def _store(self, result: duckdb.DuckDBPyRelation, file: Path) -> None:
+        if self._format == "table":
+            file.write_text(self._drawn(result), encoding="utf-8")
+            return
+        if self._format == "csv":
+            result = _for_spreadsheets(result)
+        result.create_view("spraytrace_result")
+        copy = f"COPY spraytrace_result TO $1 ({_COPY_OPTIONS[self._format]})"
+        with no_room_as_os_error():
+            self._engine.execute(copy, [str(file.absolute())])
 
     def _drawn(self, result: duckdb.DuckDBPyRelation) -> str:
         on_screen = sys.stdout.isatty() and not self._output
@@ -137,8 +148,7 @@ def _for_spreadsheets(result: duckdb.DuckDBPyRelation) -> duckdb.DuckDBPyRelatio
     columns = []
     for number, (name, kind) in enumerate(zip(result.columns, result.types, strict=True), 1):
         value = as_text_in_sql(f"#{number}") if kind.id in ("varchar", "enum") else f"#{number}"
-        header = as_text(name).replace('"', '""')
-        columns.append(f'{value} AS "{header}"')
+        columns.append(f"{value} AS {sql_name(as_text(name))}")
     return result.project(", ".join(columns))
 
 

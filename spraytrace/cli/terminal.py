@@ -14,10 +14,14 @@ _QUICK_S = 0.5
 _REMINDER_S = 10.0
 
 
-def tolerate_any_encoding() -> None:
+def set_encodings() -> None:
+    """Files and pipes carry UTF-8, whatever the code page. A terminal keeps its own encoding."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    if isinstance(sys.stdin, io.TextIOWrapper) and not sys.stdin.isatty():
+        sys.stdin.reconfigure(encoding="utf-8-sig")
 
 
 def plain(text: str) -> str:

@@ -3,71 +3,63 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import suppress
+from typing import Unpack
 
 import duckdb
 import polars as pl
 
 from spraytrace.basics.errors import SpraytraceError, did_you_mean, warn
+from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import listed
-from spraytrace.study.engine import exact_paths, load_sql, open_engine
+from spraytrace.options.common import MemoryOptions
+from spraytrace.runtime import resources
+from spraytrace.study.engine import exact_paths, limit_memory, load_sql, open_engine
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.kind import Constants, Kind, Views
 from spraytrace.study.kinds.registry import KINDS, kind_of
 from spraytrace.study.kinds.trace import TRACE
+from spraytrace.study.results import to_frame
+from spraytrace.study.statements import relation_of
 
 _SQL_TYPES: dict[type, str] = {str: "VARCHAR", list: "DOUBLE[][]"}
 
 
-def connect(study: PathLike) -> duckdb.DuckDBPyConnection:
+@with_options
+def connect(study: PathLike, **options: Unpack[MemoryOptions]) -> duckdb.DuckDBPyConnection:
     """An in-memory DuckDB connection with the study's views and ``position_at(t)``."""
     opened = Study.open(study)
     viewed = (kind.name for kind in KINDS.values() if kind.views)
     stale = [name for kind in viewed for name in opened.stages(kind, stale=True)]
-    engine = open_views(opened)
+    with resources.using(options):
+        engine = open_views(opened)
     if stale and opened.ranges():
         warn(f"The views leave out {listed(stale)}: the trace has changed since they were made.")
     return engine
 
 
-def query(study: PathLike, sql: str) -> pl.DataFrame:
-    """The result of a query over the study's views."""
-    with connect(study) as engine:
-        return run_query(Study.open(study), engine, sql)
+@with_options
+def query(study: PathLike, sql: str, **options: Unpack[MemoryOptions]) -> pl.DataFrame:
+    """The result of a query over the study's views.
 
-
-def run_query(study: Study, engine: duckdb.DuckDBPyConnection, sql: str) -> pl.DataFrame:
-    try:
-        result = relation_of(engine, sql)
-        if result is None:
-            return pl.DataFrame()
-        frame = pl.DataFrame(result.pl())
-        # A sum of integers is a HUGEINT, which would arrive as a decimal.
-        sums = [
-            name
-            for name, kind in zip(frame.columns, result.types, strict=True)
-            if str(kind) == "HUGEINT"
-        ]
-        with suppress(pl.exceptions.InvalidOperationError):
-            return frame.cast(dict.fromkeys(sums, pl.Int64))
-        return frame
-    except duckdb.Error as error:
-        raise explain_failure(study, error) from None
-
-
-def relation_of(engine: duckdb.DuckDBPyConnection, sql: str) -> duckdb.DuckDBPyRelation | None:
-    """Runs statements. DuckDB nests the last one's text, so nothing may follow its semicolon."""
-    text = sql.encode()
-    for offset, kind in reversed(duckdb.tokenize(sql)):
-        if kind != duckdb.token_type.comment and not text.startswith(b";", offset):
-            break
-        text = text[:offset]
-    return engine.sql(text.decode())
+    An interval becomes a Duration, in which a month has 30 days. A column of a type that Polars
+    lacks becomes text. The memory limit holds for the query's work, and not for the frame.
+    """
+    opened = Study.open(study)
+    with connect(study, **options) as engine:
+        try:
+            result = relation_of(opened, engine, sql)
+            return pl.DataFrame() if result is None else to_frame(result)
+        except duckdb.Error as error:
+            raise explain_failure(opened, error) from None
 
 
 def explain_failure(study: Study, error: duckdb.Error) -> SpraytraceError:
     """Explains a failed query: which stage makes a missing view, or what DuckDB said."""
+    if isinstance(error, duckdb.OutOfMemoryException):
+        return SpraytraceError(
+            "This query needs more memory, or more disk to spill to. Raise --memory-limit."
+        )
     missing = re.search(r'Table (?:Function )?with name "?(\w+)"? does not exist', str(error))
     if not missing:
         return SpraytraceError(re.sub(r"^[\w ]+ Error: ", "", str(error).strip()))
@@ -88,6 +80,7 @@ def view_names(study: Study) -> list[str]:
 def open_views(study: Study) -> duckdb.DuckDBPyConnection:
     """Shows each table as it is in the schema ``stored``, and builds the views on those."""
     trace, engine = study.trace, open_engine()
+    limit_memory(engine)
     origin = trace.origin.replace(tzinfo=None).isoformat() if trace.origin else None
     engine.execute(
         "SET TimeZone = 'UTC'; CREATE SCHEMA stored;"

@@ -2,7 +2,9 @@
 
 CREATE VIEW contacts AS
 SELECT
-    range_m, a.node AS a, b.node AS b, t_start, t_end, t_end - t_start AS duration,
+    range_m, a.node AS a, b.node AS b,
+    t_start + 0 AS t_start, t_end + 0 AS t_end,  -- A stored -0.0 becomes 0.0.
+    t_end - t_start + 0 AS duration,
     c.* EXCLUDE (range_m, a_id, b_id, t_start, t_end),
     utc(t_start) AS utc_start, utc(t_end) AS utc_end
 FROM stored.contacts AS c

@@ -1,15 +1,15 @@
 """Contact plans in whole seconds, for PONS and for ION.
 
-PONS: a contact 12 41 3 7 2000000 0 0 0     start, end, nodes, bit/s, loss, delay, jitter
+PONS: a contact 12 41 3 7 250000 0 0 0      start, end, nodes, bytes/s, loss, delay, jitter
 ION:  a contact +12 +41 4 8 250000          start, end, from, to, bytes/s
       a range +12 +41 4 8 0                 start, end, nodes, light seconds
+
+PONS takes a bandwidth such as ``2mbit``, and yet divides a message's bytes by it.
 """
 
 import polars as pl
 
 from spraytrace.export.writer import BYTES_PER_S, Export
-
-_BITS_PER_S = 8 * BYTES_PER_S
 
 
 def write_pons(export: Export) -> None:
@@ -17,14 +17,14 @@ def write_pons(export: Export) -> None:
     if export.file_name.lower().endswith(".csv"):
         contacts = export.from_zero()
         rows = pl.concat(
-            contacts.select(src=a, dst=b, start="t_start", end="t_end", bw=_BITS_PER_S, delay=0)
+            contacts.select(src=a, dst=b, start="t_start", end="t_end", bw=BYTES_PER_S, delay=0)
             for a, b in (("a_id", "b_id"), ("b_id", "a_id"))
         )
         with export.create("") as file:
             rows.sort("start", "src", "dst").write_csv(file)
     else:
         line = pl.format(
-            f"a contact {{}} {{}} {{}} {{}} {_BITS_PER_S} 0 0 0", "start", "end", "a_id", "b_id"
+            f"a contact {{}} {{}} {{}} {{}} {BYTES_PER_S} 0 0 0", "start", "end", "a_id", "b_id"
         )
         export.write_lines(export.in_whole_seconds().select(line))
     export.write_id_map(first=0)

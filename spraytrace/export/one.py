@@ -10,7 +10,12 @@ import polars as pl
 from spraytrace.export.writer import BYTES_PER_S, Export
 
 _SETTINGS = """\
-# Replays exported contacts. Run the ONE in this folder, or give Events1.filePath in full.
+# Replays exported contacts. Copy this file and its events into the ONE's folder, and there run
+#     ./one.sh -b 1 THIS_FILE        (one.bat on Windows)
+# Or run it in this folder, with the compiled ONE at the path ONE (and ; for : on Windows):
+#     java -cp "ONE/target:ONE/lib/*" core.DTNSim -b 1 THIS_FILE
+# The ONE first reads default_settings.txt, if it finds one. These settings do not need that file,
+# and overrule what it has as it comes with the ONE.
 Scenario.name = spraytrace
 Scenario.simulateConnections = false
 Scenario.updateInterval = 1
@@ -21,13 +26,19 @@ traceInterface.type = SimpleBroadcastInterface
 traceInterface.transmitSpeed = {bytes_per_s}
 traceInterface.transmitRange = 1
 
+MovementModel.worldSize = 100, 100
+MovementModel.warmup = 0
+
 Group.groupID = n
+Group1.groupID = n
 Group.nrofHosts = {nodes}
 Group.movementModel = StationaryMovement
 Group.nodeLocation = 0, 0
 Group.nrofInterfaces = 1
 Group.interface1 = traceInterface
 Group.router = SprayAndWaitRouter
+# The ONE takes this size for no limit. The default settings would give 5 MB.
+Group.bufferSize = 2147483647
 # In minutes. The default settings would expire messages after 300.
 Group.msgTtl = {ttl_min}
 SprayAndWaitRouter.nrofCopies = 10
@@ -37,6 +48,11 @@ SprayAndWaitRouter.binaryMode = true
 Events.nrof = 1
 Events1.class = ExternalEventsQueue
 Events1.filePath = {file}
+
+Report.nrofReports = 1
+Report.report1 = MessageStatsReport
+Report.reportDir = reports/
+Report.warmup = 0
 """
 
 

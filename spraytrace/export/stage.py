@@ -1,9 +1,9 @@
 """The export of a study's contacts."""
 
-import tempfile
 from pathlib import Path
 from typing import IO, Unpack
 
+import polars as pl
 from pydantic import field_validator
 
 from spraytrace.basics.errors import SpraytraceError, warn
@@ -17,7 +17,7 @@ from spraytrace.options.contacts import ExportOptions
 from spraytrace.runtime import progress
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import contacts_stage
-from spraytrace.study.manifest import FILE_NAME
+from spraytrace.study.outputs import output_file
 
 WRITERS: dict[str, Writer] = {
     "one": one.write,
@@ -49,7 +49,7 @@ def export_contacts(
 
     Args:
         study: The study's folder.
-        file: Where to write. A file of that name is replaced.
+        file: Where to write. A file of that name is replaced, unless a study needs it.
 
     Returns:
         ``file``, and then the files written beside it, such as the names of the node ids.
@@ -57,33 +57,23 @@ def export_contacts(
     settings = _ExportSettings.from_keywords(options)
     opened, target = Study.open(study), Path(file).expanduser()
     chosen = _one_range(opened, settings.range_m)
-    _check_target(target, opened)
-    contacts = (
-        opened.scan(contacts_stage(chosen), "contacts").sort("t_start", "a_id", "b_id").collect()
-    )
+    stored = opened.scan(contacts_stage(chosen), "contacts").sort("t_start", "a_id", "b_id")
+    contacts = stored.with_columns(map(_without_negative_zero, ("t_start", "t_end"))).collect()
     if contacts.is_empty():
         raise SpraytraceError(f"{opened.path} has no contacts at that range. Try a larger one.")
     names: list[str] = []
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        # By way of a temporary folder, so that a failure halfway leaves nothing behind.
-        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+    with output_file(target, opened, make_folder=True) as draft:
 
-            def create(ending: str) -> IO[bytes]:
-                names.append(target.name + ending)
-                return Path(folder, names[-1]).open("wb")
+        def create(ending: str) -> IO[bytes]:
+            names.append(target.name + ending)
+            return draft.with_name(names[-1]).open("wb")
 
-            export = Export(
-                contacts, opened.nodes["node"], chosen, opened.trace, target.name, create
-            )
-            with progress.task("Exporting contacts"):
-                WRITERS[settings.to](export)
-            written = [Path(folder, name).replace(target.with_name(name)) for name in names]
-    except OSError as error:
-        raise SpraytraceError(f"Cannot write {target}: {error.strerror or error}.") from None
+        export = Export(contacts, opened.nodes["node"], chosen, opened.trace, target.name, create)
+        with progress.task("Exporting contacts"):
+            WRITERS[settings.to](export)
     if export.shift_s and settings.to in _FROM_ZERO:
         warn(f"Simulators start at 0, so every time is {format_exact(export.shift_s)} s later.")
-    return written
+    return [target.with_name(name) for name in names]
 
 
 def _one_range(study: Study, wanted: float | None) -> float | None:
@@ -94,9 +84,6 @@ def _one_range(study: Study, wanted: float | None) -> float | None:
     return ranges[0]
 
 
-def _check_target(target: Path, study: Study) -> None:
-    if target.exists() and not target.is_file():
-        raise SpraytraceError(f"{target} is a folder or a device. Give -o the name of a file.")
-    path, home = target.resolve(), study.path.resolve()
-    if path == home / FILE_NAME or path.is_relative_to(home / "tables"):
-        raise SpraytraceError(f"{target} belongs to the study. Give -o another file.")
+def _without_negative_zero(column: str) -> pl.Expr:
+    """A contact that is open as the trace begins may be stored as starting at -0.0."""
+    return pl.when(pl.col(column) == 0).then(pl.col(column).abs()).otherwise(column)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 
 import networkx
 import polars as pl
@@ -70,6 +71,33 @@ def test_the_one_gets_sorted_events_a_map_and_settings(study, tmp_path):
     } <= set(settings.read_text().splitlines())
 
 
+def test_the_one_gets_all_that_it_needs_and_inherits_nothing_that_matters(study, tmp_path):
+    *_, file = export_contacts(study_of(CONTACTS, study), tmp_path / "c", to="one")
+    lines = (line for line in file.read_text().splitlines() if line and line[0] != "#")
+    settings = dict(line.split(" = ") for line in lines)
+    interface = settings["Group.interface1"]
+    needed = {  # The ONE stops without any of these.
+        "Scenario": "name endTime updateInterval simulateConnections nrofHostGroups",
+        "Group": "groupID nrofHosts nrofInterfaces movementModel nodeLocation router",
+        interface: "type transmitSpeed transmitRange",
+        "MovementModel": "worldSize",
+        "Events": "nrof",
+        "Report": "nrofReports report1 reportDir",
+    }
+    assert {f"{space}.{key}" for space in needed for key in needed[space].split()} <= set(settings)
+    assert int(settings["Group.bufferSize"]) == 2**31 - 1
+    assert settings["Group1.groupID"] == settings["Group.groupID"]
+    assert settings["MovementModel.warmup"] == settings["Report.warmup"] == "0"
+
+
+@pytest.mark.parametrize("to", ["one", "pons", "csv", "graphml"])
+def test_no_time_prints_as_negative_zero(walkers, tmp_path, to):
+    assert str(query(walkers, "SELECT min(t_start) FROM contacts").item()) == "0.0"
+    text = export_contacts(walkers, tmp_path / "c.csv", to=to, range_m=80)[0].read_text()
+    assert "0.0" in re.findall(r"-?[\d.]+", text)
+    assert "-0.0" not in re.findall(r"-?[\d.]+", text)
+
+
 def test_one_export_then_ingest_gives_the_same_contacts(walkers, study, tmp_path):
     events, ids, _ = export_contacts(walkers, tmp_path / "c.one", to="one", range_m=80)
     ingest_trace(events, study)
@@ -115,12 +143,18 @@ def test_pons_delivers_over_the_exported_contacts(study, tmp_path):
     assert 30 <= simulation.routing_stats["latency_avg"] <= 33  # PONS looks for peers every 2 s.
 
 
+def test_a_link_in_pons_carries_two_megabits_a_second(study, tmp_path):
+    plan, _ = export_contacts(study_of(CONTACTS, study), tmp_path / "c.ccp", to="pons")
+    megabyte_s = pons.CoreContactPlan.from_file(plan).tx_time_for_contact(5, 0, 1, size=10**6)
+    assert megabyte_s == 4
+
+
 def test_pons_csv_has_both_directions(study, tmp_path):
     file, _ = export_contacts(study_of(CONTACTS[:1], study), tmp_path / "c.csv", to="pons")
     assert file.read_text().splitlines() == [
         "src,dst,start,end,bw,delay",
-        "0,1,1.25,2.5,2000000,0",
-        "1,0,1.25,2.5,2000000,0",
+        "0,1,1.25,2.5,250000,0",
+        "1,0,1.25,2.5,250000,0",
     ]
 
 

@@ -14,8 +14,8 @@ _SETTINGS = """\
 #     ./one.sh -b 1 THIS_FILE        (one.bat on Windows)
 # Or run it in this folder, with the compiled ONE at the path ONE (and ; for : on Windows):
 #     java -cp "ONE/target:ONE/lib/*" core.DTNSim -b 1 THIS_FILE
-# The ONE first reads default_settings.txt, if it finds one. These settings do not need that file,
-# and overrule what it has as it comes with the ONE.
+# The ONE first reads default_settings.txt, if it finds one. These settings work without that file,
+# and with the one that comes with the ONE.
 Scenario.name = spraytrace
 Scenario.simulateConnections = false
 Scenario.updateInterval = 1

@@ -42,8 +42,8 @@ def from_geopandas(table: Any) -> pl.DataFrame:
     """Reads a GeoDataFrame. Its active geometry is the place, under whatever name."""
     frame = from_pandas(table)
     shapes = [str(name) for name, kind in table.dtypes.items() if kind.name == "geometry"]
-    active = str(table.active_geometry_name)
-    if active not in shapes or shapes == ["geometry"]:
+    active = str(table.geometry.name) if hasattr(table, "geometry") else None
+    if active is None or active not in shapes or shapes == ["geometry"]:
         return frame
     return _with_roles(frame, shapes, point=frame[active])
 
@@ -76,7 +76,7 @@ def _node_of(trajectory: Any) -> object:
 
 def _zone_of(trajectory: Any) -> tzinfo | None:
     """movingpandas keeps local times, and the zone beside them. A piece has it from its parent."""
-    zone: tzinfo | None = trajectory.df_orig_tz
+    zone: tzinfo | None = getattr(trajectory, "df_orig_tz", None)
     return _zone_of(trajectory.parent) if zone is None and trajectory.parent is not None else zone
 
 

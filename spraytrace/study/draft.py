@@ -3,7 +3,7 @@
 import re
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spraytrace.basics.errors import SpraytraceError
-from spraytrace.basics.flushing import flush
+from spraytrace.basics.flushing import flush, start_flush
 from spraytrace.study.kinds.registry import table_schema
 from spraytrace.study.manifest import StoredFile
 from spraytrace.study.schemas import conform, with_axes_of
@@ -28,14 +28,25 @@ def part_path(folder: Path, table: str, part: int | None) -> Path:
     return folder / (f"{table}.parquet" if part is None else f"{table}-{part:05}.parquet")
 
 
-def write_table(path: Path, table: str, rows: pa.Table | pl.DataFrame) -> None:
+def write_table(
+    path: Path, table: str, rows: pa.Table | pl.DataFrame, flush: Callable[[Path], None] = flush
+) -> None:
     """Stores rows in a table's declared schema. The file appears whole or not at all."""
     arrow = rows.to_arrow() if isinstance(rows, pl.DataFrame) else rows
-    write_batches(path, table, arrow.schema, [arrow])
+    write_batches(path, table, arrow.schema, [arrow], flush)
 
 
-def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[pa.Table]) -> None:
-    """Stores a table whose rows need not fit in memory together."""
+def write_batches(
+    path: Path,
+    table: str,
+    schema: pa.Schema,
+    batches: Iterable[pa.Table],
+    flush: Callable[[Path], None] = flush,
+) -> None:
+    """Stores a table whose rows need not fit in memory together.
+
+    It is flushed before it gets its name, since a run that resumes trusts every file that has one.
+    """
     stored = with_axes_of(table_schema(table), schema.names)
     plain = _PLAIN_COLUMNS | ({"lat", "lon", "x", "y"} if table == "contacts" else set())
     unfinished = path.with_name(uuid.uuid4().hex + _UNFINISHED)
@@ -51,7 +62,7 @@ def write_batches(path: Path, table: str, schema: pa.Schema, batches: Iterable[p
     ):
         for batch in batches:
             writer.write_table(conform(batch, stored), row_group_size=ROW_GROUP)
-    flush(unfinished)  # A run that resumes trusts every file that has its name.
+    flush(unfinished)
     unfinished.replace(path)
 
 
@@ -83,8 +94,8 @@ class Draft:
         self._written: list[tuple[str, Path]] = []
 
     def write(self, table: str, rows: pa.Table | pl.DataFrame, part: int | None = None) -> None:
-        """Stores a table, or one numbered part of it."""
-        write_table(part_path(self.folder, table, part), table, rows)
+        """Stores a table, or one numbered part of it. It is flushed when the stage ends."""
+        write_table(part_path(self.folder, table, part), table, rows, start_flush)
         self.keep(table, part_path(self.folder, table, part))
 
     def scan(self, table: str) -> pl.LazyFrame:

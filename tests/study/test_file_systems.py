@@ -49,7 +49,14 @@ def test_without_flock_a_killed_writer_is_taken_over(study, monkeypatch):
     events_study(study, CONTACTS)
 
 
-def test_all_that_a_manifest_names_is_flushed_before_it(fleet, monkeypatch):
+STAGES = {
+    "contacts-50m": lambda study: spraytrace.derive_contacts(study, 50),
+    "trace": lambda study: events_study(study, CONTACTS),
+}
+
+
+@pytest.mark.parametrize("name", STAGES)
+def test_all_that_a_manifest_names_is_flushed_before_it(fleet, monkeypatch, name):
     events, fsync, replace = [], os.fsync, Path.replace
 
     def flushing(descriptor):
@@ -57,14 +64,15 @@ def test_all_that_a_manifest_names_is_flushed_before_it(fleet, monkeypatch):
         fsync(descriptor)
 
     def replacing(path, target):
-        assert path.stat().st_ino in events, "a file got its name before it was flushed"
+        if ".partial" in target.parts or target.name == "manifest.json":
+            assert path.stat().st_ino in events, "it is trusted as soon as it has its name"
         events.append(target.name)
         return replace(path, target)
 
     monkeypatch.setattr(os, "fsync", flushing)
     monkeypatch.setattr(Path, "replace", replacing)
-    spraytrace.derive_contacts(fleet, 50)
-    (stage,) = fleet.glob("tables/contacts-50m-*")
+    STAGES[name](fleet)
+    (stage,) = fleet.glob(f"tables/{name}-*")
     commit = events.index("manifest.json")
     named = [*stage.iterdir(), stage, stage.parent, fleet]
     assert {path.stat().st_ino for path in named} <= set(events[:commit])

@@ -10,7 +10,7 @@ from benchmarks.calibration import distributions, poisson_fleets, real_trace
 from benchmarks.calibration.poisson_fleets import Fleet
 from benchmarks.calibration.tally import Tally
 from benchmarks.measure import heading, row
-from spraytrace.basics.units import HOUR_S
+from spraytrace.basics.units import HOUR_S, counted
 
 _INTERVALS = {
     "mean": "Mean",
@@ -26,7 +26,7 @@ _SWEEP: dict[str, Any] = {"budget": 5, "w": "1,4"}
 def intervals(cabs: Path | None) -> None:
     heading("Coverage, %", *_INTERVALS.values())
     for name, scenario in distributions.SCENARIOS.items():
-        _coverage_row(name, distributions.coverage(scenario, runs=2000))
+        _coverage_row(name, distributions.coverage(scenario, runs=1000))
     for name, fleet, options in (
         ("Poisson, 40 nodes, 500 trials over 20 days", Fleet(40, 30), {"start": "5d..25d"}),
         (
@@ -38,10 +38,12 @@ def intervals(cabs: Path | None) -> None:
         tally = poisson_fleets.replay_coverage(fleet, _SWEEP | options, runs=300)
         _coverage_row(name, tally)
     if cabs:
-        population = real_trace.replay_all_pairs(cabs)
+        population = real_trace.at_one_start(cabs)
         for cohorts in (1, 2, 3, 5, 10):
-            name = f"Cabs, {cohorts} cohort{'s' if cohorts > 1 else ''} of 500"
-            _coverage_row(name, real_trace.coverage(population, cohorts, runs=2000))
+            name = f"Cabs, {counted(cohorts, 'cohort')} of 500"
+            _coverage_row(name, real_trace.coverage(population, cohorts, days=1, runs=1000))
+        over_days = real_trace.coverage(real_trace.over_days(cabs), 10, days=6, runs=1000)
+        _coverage_row("Cabs, 10 cohorts over 6 days", over_days)
     print(f"\nThe interval of the fitted rate covers {tally.share('fitted rate'):.1%}.")
 
 

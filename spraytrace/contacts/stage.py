@@ -27,7 +27,6 @@ from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
 
 _REVISION = 1
-_LEAST_BYTES_PER_THREAD = 3 * 10**8
 _DUCKDB_SHARE = 0.75  # Of a thread's memory, since DuckDB does not count all that it holds.
 
 
@@ -110,7 +109,7 @@ def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
 def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
     """Writes a file for each partition, and a last one for the contacts that reach an edge."""
     study, spare = editor.study, resources.memory_limit() - resources.BASE_BYTES
-    threads = max(1, min(resources.thread_count(), spare // _LEAST_BYTES_PER_THREAD))
+    threads = max(1, min(resources.thread_count(), spare // resources.TASK_BYTES))
     workspace = Workspace(
         ContactProblem(study.trace.axes, study.trace.nodes, tuple(drafts)),
         tuple(draft.folder.absolute() for draft in drafts.values()),

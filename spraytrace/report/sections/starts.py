@@ -10,13 +10,15 @@ from matplotlib.ticker import PercentFormatter
 
 from spraytrace.analysis.delays import table_of
 from spraytrace.analysis.sweeps import Sweep
-from spraytrace.basics.units import format_duration, unit_for
+from spraytrace.basics.units import unit_for
 from spraytrace.report import labels, style
 from spraytrace.report.claims.simulations import CAB_CUTS, CAB_STARTS_S
 from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
 
 _FEWEST_STARTS = 3
+_DODGE = 0.007
+"""How far apart the points of two replays stand, as a share of the axis."""
 
 
 def section(data: ReportData) -> Section | None:
@@ -40,8 +42,9 @@ def section(data: ReportData) -> Section | None:
         ]
     )
     caption = (
-        "The cut in d(0.99) from the first w to the last, by the start of recovery. Each point is "
-        "for its moment alone, with its 95% interval. A band is for starts drawn across its width."
+        "The cut in d(0.99) from the first w to the last, by the start of recovery. A filled "
+        "point is for its moment alone. An open one is for starts drawn along its dashes. Whiskers "
+        "are 95% intervals."
     )
     draw = partial(_draw, lines, numbers, data.settings.claims == "cabs")
     figure = Figure("cut-by-start", caption, draw, numbers, (7.2, 2.9))
@@ -67,23 +70,24 @@ def _spread(sweeps: list[Sweep]) -> Iterator[str]:
 
 def _draw(lines: list[list[Sweep]], numbers: pl.DataFrame, beside_paper: bool, axes: Axes) -> None:
     unit, size = unit_for(max(numbers["latest_start"]))
+    last = max(numbers["latest_start"]) / size
     is_drawn, intervals = pl.col("latest_start") > pl.col("recovery_start"), ("cut", "low", "high")
     for index, sweeps in enumerate(lines):
         look, name = style.series_style(index), labels.short_name(sweeps[0].replay)
         rows = numbers.filter(replay=sweeps[0].replay.name)
         fixed = rows.filter(~is_drawn)
-        x, values = fixed["recovery_start"] / size, fixed.select(intervals).to_numpy()
+        dodge = _DODGE * (index - (len(lines) - 1) / 2) * last
+        x, values = fixed["recovery_start"] / size + dodge, fixed.select(intervals).to_numpy()
         style.whiskers(axes, x, values, label=name, lw=0, **look)
-        for row in rows.filter(is_drawn).drop_nulls("cut").iter_rows(named=True):
-            span = row["recovery_start"] / size, row["latest_start"] / size
-            axes.hlines(row["cut"], *span, look["color"], lw=1)
-            if None not in (row["low"], row["high"]):
-                axes.fill_between(
-                    span, row["low"], row["high"], color=look["color"], alpha=0.12, lw=0
-                )
+        for drawn in rows.filter(is_drawn).drop_nulls("cut").iter_slices(1):
+            since, until = (drawn[end].item() / size for end in ("recovery_start", "latest_start"))
+            at = until + 6 * _DODGE * last + 3 * dodge
+            axes.hlines(drawn["cut"], since, at, look["color"], "--", lw=0.8)
+            style.whiskers(
+                axes, [at], drawn.select(intervals).to_numpy(), ms=6, mfc="white", **look
+            )
     if beside_paper:
-        days = ", ".join(map(format_duration, CAB_STARTS_S))
-        label = f"The paper's claim, at its starts ({days})"
+        label = "The paper's claim, on its two days"
         starts = np.array(CAB_STARTS_S) / size
         axes.vlines(starts, *CAB_CUTS, style.GREY, lw=9, alpha=0.3, label=label, zorder=1)
     axes.axhline(0, color=style.GREY, linewidth=0.6)

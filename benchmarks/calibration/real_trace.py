@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,45 +18,59 @@ from spraytrace.protocol.settings import LinkSettings
 from spraytrace.study.folder import Study
 from spraytrace.trials.replayer import Draws, Replayer
 
-_NODES, _COHORTS, _PAIRS = 100, 200, 500
-_START_S = 9 * DAY_S
+_NODES, _PAIRS = 100, 500
+_HORIZON_S = 5 * DAY_S
+_DAY_10_S, _DAYS, _TRIALS_PER_DAY = 9 * DAY_S, range(1, 13), 1000
 
 
-class Population(NamedTuple):
-    delays: Floats
-    """By w (1 and 10), cohort and pair."""
-    horizon_s: float
-
-
-def replay_all_pairs(folder: Path) -> Population:
-    """Replays every pair of many cohorts of cabs, at T = 10 and 20 m, from the paper's day 10."""
-    study = Study.open(folder)
-    settings = CohortSettings.parse({"cohort": _NODES, "min_active_days": 18})
+def at_one_start(folder: Path) -> Floats:
+    """Replays every pair of 200 cohorts of cabs, from the paper's day 10."""
     pairs = draw_pairs(_NODES, None, np.random.default_rng(0))
-    draws, link = Draws(*pairs, np.array(0.0), np.array(_START_S)), LinkSettings.parse({})
-    delays = []
-    for contacts in cohort_contacts(study, 20, draw_cohorts(study, settings, _COHORTS)):
+    return _replay(folder, 200, Draws(*pairs, np.array(0.0), np.array([[_DAY_10_S]])))
+
+
+def over_days(folder: Path) -> Floats:
+    """Replays 60 cohorts, with starts drawn from each of 12 days."""
+    rng = np.random.default_rng(0)
+    starts_s = DAY_S * (np.array(_DAYS)[:, None] + rng.random((len(_DAYS), _TRIALS_PER_DAY)))
+    pairs = np.array([draw_pairs(_NODES, _TRIALS_PER_DAY, rng) for _ in _DAYS])
+    return _replay(folder, 60, Draws(pairs[:, 0], pairs[:, 1], np.array(0.0), starts_s))
+
+
+def _replay(folder: Path, cohorts: int, draws: Draws) -> Floats:
+    """Gives delays at T = 10 and 20 m, by w (1 and 10), cohort, day and trial."""
+    study, link, delays = Study.open(folder), LinkSettings.parse({}), []
+    settings = CohortSettings.parse({"cohort": _NODES, "min_active_days": 18})
+    for contacts in cohort_contacts(study, 20, draw_cohorts(study, settings, cohorts)):
         replayer = Replayer(contacts, _NODES, draws, link, "spray")
         delays.append([replayer.run(Allocation(Fraction(10), w)).delays for w in (1, 10)])
-    return Population(np.swapaxes(delays, 0, 1), study.trace.end_s - _START_S)
+    found = np.swapaxes(delays, 0, 1)
+    return np.where(found <= _HORIZON_S, found, np.inf)
 
 
-def coverage(population: Population, cohorts: int, runs: int) -> Tally:
-    """With one cohort, the truth is that of its own pairs. With more, that of all cohorts."""
-    rng, tally, (_, available, pairs) = np.random.default_rng(3), Tally(), population.delays.shape
-
-    def samples(delays: Floats, groups: int = 1) -> Iterator[Sample]:
-        trials = np.arange(delays[0].size)
-        design = Design(trials, {"cohorts": trials * groups // len(trials)} if groups > 1 else {})
-        horizons_s = np.full(len(trials), population.horizon_s)
-        return (Sample(d.ravel(), horizons_s, population.horizon_s, design) for d in delays)
-
-    truths = [sample.values() for sample in samples(population.delays)]
+def coverage(population: Floats, cohorts: int, days: int, runs: int) -> Tally:
+    """Draws cohorts and days at random. With one cohort, the truth is that of its own pairs."""
+    rng, tally = np.random.default_rng(3), Tally()
+    _, all_cohorts, all_days, all_trials = population.shape
+    shape = cohorts, days, _PAIRS // days
+    cohort, day, _ = np.indices(shape)
+    design = Design.of(np.arange(cohort.size), days=day, cohorts=cohort)
+    truths = _values(population)
     for _ in range(runs):
-        chosen = rng.integers(available, size=cohorts)
+        chosen = rng.integers(all_cohorts, size=cohorts)
         if cohorts == 1:
-            truths = [sample.values() for sample in samples(population.delays[:, chosen])]
-        picks = np.array([rng.choice(pairs, _PAIRS, replace=False) for _ in chosen])
-        drawn = samples(population.delays[:, chosen[:, None], picks], cohorts)
-        judge_pair([sample.estimates() for sample in drawn], truths, tally)
+            truths = _values(population[:, chosen])
+        picks = [rng.choice(all_trials, shape[2], replace=False) for _ in range(cohorts * days)]
+        when = rng.integers(all_days, size=days)
+        drawn = population[:, chosen[cohort], when[day], np.reshape(picks, shape)]
+        judge_pair([sample.estimates() for sample in _samples(drawn, design)], truths, tally)
     return tally
+
+
+def _values(delays: Floats) -> list[dict[str, float]]:
+    return [sample.values() for sample in _samples(delays, Design(np.arange(delays[0].size)))]
+
+
+def _samples(delays: Floats, design: Design) -> Iterator[Sample]:
+    horizons_s = np.full(delays[0].size, _HORIZON_S)
+    return (Sample(each.ravel(), horizons_s, _HORIZON_S, design) for each in delays)

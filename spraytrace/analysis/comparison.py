@@ -93,10 +93,23 @@ def combine(
     rises = np.where(undefined, np.inf, np.maximum(changes.max(axis=1), 0))
     signs = np.where(changes[:, 1] < changes[:, 0], -1, 1)
     total = _adder(estimates, signs, tail)
-    # Steps of unequal length can cancel by chance, so no side is nearer than if they were even.
-    even = total(np.where(np.isinf(falls + rises), np.minimum(falls, rises), (falls + rises) / 2))
-    even = even if math.isfinite(even) else 0
-    return Interval(value, value - max(total(falls), even), value + max(total(rises), even))
+    even = np.where(np.isinf(falls + rises), np.minimum(falls, rises), (falls + rises) / 2)
+    # A group's luck moves all estimates the same way, so only the trials' own makes steps uneven.
+    own = np.array([_own_share(estimate) for estimate in estimates])
+    with np.errstate(invalid="ignore"):
+        below, above = (
+            total(np.where(np.isinf(steps), steps, even + own * (steps - even)))
+            for steps in (falls, rises)
+        )
+    # Uneven steps can cancel by chance, so no side is nearer than if they were even.
+    least = total(even) if np.isfinite(even).all() else 0
+    return Interval(value, value - max(below, least), value + max(above, least))
+
+
+def _own_share(estimate: Estimate) -> float:
+    """The share of an estimate's margin that independent trials would have too."""
+    design, errors = estimate.design, estimate.sensitivity.errors()
+    return math.sqrt(design.effective_trials(errors) / design.distinct)
 
 
 def _adder(estimates: Sequence[Estimate], signs: Floats, tail: float) -> Callable[[Floats], float]:

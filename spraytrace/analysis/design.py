@@ -54,9 +54,9 @@ class Design:
     def margin(self, errors: Floats, tail: float = TAIL) -> float:
         """How far an estimate may be off, given each trial's part in its error.
 
-        Each way of grouping gives Student's interval on its own groups, which are often few. They
-        add up, less what they share (after Cameron, Gelbach and Miller). The margin is never less
-        than that of any one way, or of independent trials.
+        Each way of grouping gives Student's margin on its own groups, which are often few, and
+        the squares add up (after Banerjee). That counts twice what the ways share, which makes up
+        for the skew of real days. The margin is never less than that of independent trials.
         """
         if self.distinct < 2:
             return math.inf
@@ -64,8 +64,7 @@ class Design:
             _student(int(labels.max()), tail) ** 2 * grouped_variance(errors, labels)
             for labels in (self.units, *self.groups.values())
         )
-        shared = sum(grouped_variance(errors, cells) for cells in self._shared_cells)
-        return math.sqrt(max(alone, *ways, sum(ways) - special.ndtri(tail) ** 2 * shared))
+        return math.sqrt(max(alone, sum(ways)))
 
     def effective_trials(self, errors: Floats) -> float:
         """How many independent trials would give the same margin (after Korn and Graubard)."""
@@ -74,11 +73,6 @@ class Design:
             return self.distinct
         alone = _student(self.distinct - 1, TAIL) ** 2 * variance
         return self.distinct * alone / self.margin(errors) ** 2
-
-    @cached_property
-    def _shared_cells(self) -> list[Integers]:
-        first, *others = [*self.groups.values()] or [self.units]
-        return [renumber(first, other) for other in others]
 
 
 def renumber(*labels: Integers) -> Integers:

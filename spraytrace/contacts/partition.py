@@ -1,4 +1,4 @@
-"""The contacts within one stretch of time. Partitions share nothing, so they run anywhere."""
+"""Solves and stores partitions: stretches of time that share nothing, and so run anywhere."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
@@ -8,21 +8,22 @@ from queue import SimpleQueue
 
 import pyarrow as pa
 
-from spraytrace.contacts.solver import Problem, Solver, open_solver
+from spraytrace.contacts.solver import ContactProblem, Solver, open_solver
 from spraytrace.runtime import resources
 from spraytrace.runtime.parallel import map_threads, run_tasks
+from spraytrace.runtime.worker import memory_share
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
-from spraytrace.study.engine import exact_paths
+from spraytrace.study.engine import counted_by_duckdb, exact_paths
 
 _TABLES = ("contacts", "edges")
-_PARTITIONS_PER_TASK = 3
+_PARTITIONS_PER_TASK = 3  # On a cluster, so that they share the cost of opening a solver.
 
 
 @dataclass(frozen=True)
 class Workspace:
     """What all the partitions of a run share."""
 
-    problem: Problem
+    problem: ContactProblem
     folders: tuple[Path, ...]
     """The draft of each range."""
     spill: Path
@@ -30,11 +31,14 @@ class Workspace:
 
     def solver(self) -> AbstractContextManager[Solver]:
         require_visible(self.spill)
-        return open_solver(self.problem, self.spill, self.memory_bytes)
+        allowed = counted_by_duckdb(share) if (share := memory_share()) else self.memory_bytes
+        return open_solver(self.problem, self.spill, allowed)
 
 
 @dataclass(frozen=True)
 class Partition:
+    """A stretch of time whose contacts are found in one go."""
+
     workspace: Workspace
     index: int
     segments: list[str]
@@ -50,7 +54,7 @@ class Partition:
 def store_partitions(
     partitions: Sequence[Partition], threads: int, advance: Callable[[int], None]
 ) -> None:
-    """Stores them on the cluster, if there is one, else on some threads.
+    """Finds and stores the partitions' contacts, on the cluster if there is one, else on threads.
 
     Partitions take turns in a solver, because a new one has to fault in all its memory again.
     """
@@ -90,7 +94,7 @@ def _store(solver: Solver, partition: Partition) -> None:
     for range_id, folder in enumerate(partition.workspace.folders):
         for table in _TABLES:
             path = part_path(folder, table, partition.index)
-            _write(path, solver.found(range_id, at_edge=table == "edges"))
+            _write(path, solver.contacts(range_id, at_edge=table == "edges"))
 
 
 def store_stitched(workspace: Workspace, folder: Path, partitions: int) -> None:

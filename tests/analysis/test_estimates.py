@@ -106,20 +106,13 @@ def test_cohorts_that_agree_by_chance_do_not_narrow_the_interval():
     assert sample(delays, cohorts=2).mean().interval == sample(delays).mean().interval
 
 
-def test_two_ways_of_grouping_add_up_without_counting_twice():
+def test_the_margins_of_two_ways_of_grouping_add_up():
     cohort, day = np.divmod(np.arange(4000) // 10, 20)
     design, rng = Design.of(np.arange(4000), days=day, cohorts=cohort), np.random.default_rng(0)
-    by_cohort, by_day, by_cell = (
-        (e - e.mean()) / 4000
-        for e in (
-            rng.normal(size=20)[cohort],
-            rng.normal(size=20)[day],
-            rng.normal(size=400).repeat(10),
-        )
-    )
-    together = math.hypot(design.margin(by_cohort), design.margin(by_day))
-    assert design.margin(by_cohort + by_day) == pytest.approx(together, rel=0.05)
-    assert design.margin(by_cell) < 1.2 * Design(np.arange(4000) // 10).margin(by_cell)
+    by_cohort, by_day = rng.normal(size=(2, 20))
+    errors = (by_cohort - by_cohort.mean())[cohort] + (by_day - by_day.mean())[day]
+    margins = (stats.t.ppf(0.975, 19) * stats.sem(effects) for effects in (by_cohort, by_day))
+    assert design.margin(errors / 4000) == pytest.approx(math.hypot(*margins))
 
 
 def test_repeats_add_no_evidence():

@@ -15,7 +15,11 @@ limit_library_threads()
 
 _HOMES = {
     "Advice": "advice.result",
+    "Copy": "traffic.interface",
     "Description": "study.description",
+    "HandOver": "traffic.interface",
+    "Packet": "traffic.interface",
+    "Router": "traffic.interface",
     "Trace": "study.trace",
     "Trial": "trials.single.result",
     "advise": "advice.stage",
@@ -31,6 +35,7 @@ _HOMES = {
     "query": "study.views",
     "replay": "trials.stage",
     "run_experiment": "experiment.run",
+    "run_traffic": "traffic.stage",
     "run_trial": "report.trial.run",
     "simulate": "mobility.stage",
     "write_report": "report.stage",
@@ -38,7 +43,11 @@ _HOMES = {
 
 __all__ = [
     "Advice",
+    "Copy",
     "Description",
+    "HandOver",
+    "Packet",
+    "Router",
     "SpraytraceError",
     "SpraytraceWarning",
     "Trace",
@@ -56,6 +65,7 @@ __all__ = [
     "query",
     "replay",
     "run_experiment",
+    "run_traffic",
     "run_trial",
     "simulate",
     "theory",
@@ -80,6 +90,8 @@ if TYPE_CHECKING:
     from spraytrace.study.description import Description, describe
     from spraytrace.study.trace import Trace
     from spraytrace.study.views import connect, query
+    from spraytrace.traffic.interface import Copy, HandOver, Packet, Router
+    from spraytrace.traffic.stage import run_traffic
     from spraytrace.trials.single.result import Trial
     from spraytrace.trials.stage import replay
 else:

@@ -31,6 +31,8 @@ class Option:
     accepts: Any = None
     """The types of value that the function takes."""
     required: bool = False
+    repeatable: bool = False
+    """Whether its flag may be given several times, which makes a list."""
 
     @property
     def flag(self) -> str:

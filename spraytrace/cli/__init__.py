@@ -8,7 +8,18 @@ from typing import Annotated
 import typer
 
 import spraytrace
-from spraytrace.cli import advise, export, ingest, replay, sql, study, terminal, theory, trial
+from spraytrace.cli import (
+    advise,
+    export,
+    ingest,
+    replay,
+    sql,
+    study,
+    terminal,
+    theory,
+    traffic,
+    trial,
+)
 from spraytrace.runtime import progress
 
 app = typer.Typer(
@@ -27,6 +38,7 @@ for _command in (
     ingest.simulate,
     study.contacts,
     replay.replay,
+    traffic.traffic,
     advise.advise,
     trial.trial,
     study.report,

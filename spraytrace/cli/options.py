@@ -39,7 +39,9 @@ def with_flags(command: Command) -> Command:
 def _as_parameter(declared: Option) -> inspect.Parameter:
     """A plain number or a truth value keeps its type, and anything else is text."""
     accepts, default = declared.accepts, declared.parameter().default
-    kind = next((kind for kind in (bool, int, float) if accepts in (kind, kind | None)), str)
+    kind: Any = next((kind for kind in (bool, int, float) if accepts in (kind, kind | None)), str)
+    if declared.repeatable:
+        kind = list[str]
     if kind is str and not declared.required and default is not None:
         default = str(default)
     about = typer.Option(declared.flag, metavar=declared.metavar or None, help=declared.help)

@@ -19,6 +19,7 @@ from spraytrace.contacts.stage import ContactSettings
 from spraytrace.ingest.stage import IngestSettings
 from spraytrace.mobility.settings import SimulationSettings
 from spraytrace.report.settings import ReportSettings, TheorySettings
+from spraytrace.traffic.settings import TrafficSettings
 from spraytrace.trials.settings import ReplaySettings
 
 _BUILT_IN = Path(__file__).parent / "builtin"
@@ -41,6 +42,7 @@ class Experiment(Settings):
     simulate: SimulationSettings | None = None
     contacts: ContactSettings | None = None
     replay: Annotated[tuple[ReplaySettings, ...], BeforeValidator(_one_or_more)] = ()
+    traffic: Annotated[tuple[TrafficSettings, ...], BeforeValidator(_one_or_more)] = ()
     advise: AdviceSettings | None = None
     theory: TheorySettings | None = None
     report: ReportSettings = ReportSettings.parse({})
@@ -51,14 +53,17 @@ class Experiment(Settings):
             raise ValueError("A study has one trace. Keep either [ingest] or [simulate].")
         if not self.needs_trace and not self.theory:
             raise ValueError("There is nothing to run. Add a [[replay]], or a [theory] section.")
-        names = [replay.name for replay in self.replay]
-        if repeated := {name for name in names if names.count(name) > 1}:
-            raise ValueError(f"Two replays are named {min(repeated)!r}. Give each its own name.")
+        for plural, sections in (("replays", self.replay), ("[[traffic]] sections", self.traffic)):
+            names = [section.name for section in sections]
+            if twice := {name for name in names if names.count(name) > 1}:
+                raise ValueError(f"Two {plural} are named {min(twice)!r}. Give each its own name.")
         derived = self.contacts.ranges_m if self.contacts else ()
-        for replay in self.replay:
-            if not replay.worlds and (missing := set(replay.ranges_m or ()) - set(derived)):
+        needs = {f"replay {r.name!r}": r.ranges_m for r in self.replay if not r.worlds}
+        needs |= {f"traffic {traffic.name!r}": traffic.ranges_m for traffic in self.traffic}
+        for section, ranges_m in needs.items():
+            if missing := set(ranges_m or ()) - set(derived):
                 raise ValueError(
-                    f"The replay {replay.name!r} needs contacts at {format_exact(min(missing))} m. "
+                    f"The {section} needs contacts at {format_exact(min(missing))} m. "
                     "Add that range to [contacts]."
                 )
         if self.advise and self.advise.range_m not in (None, *derived):
@@ -70,7 +75,8 @@ class Experiment(Settings):
 
     @property
     def needs_trace(self) -> bool:
-        return bool(self.ingest or self.simulate or self.contacts or self.replay or self.advise)
+        results = self.replay or self.traffic or self.advise
+        return bool(self.ingest or self.simulate or self.contacts or results)
 
 
 _SECTIONS: dict[str, type[Settings]] = {
@@ -78,6 +84,7 @@ _SECTIONS: dict[str, type[Settings]] = {
     "simulate": SimulationSettings,
     "contacts": ContactSettings,
     "replay": ReplaySettings,
+    "traffic": TrafficSettings,
     "advise": AdviceSettings,
     "theory": TheorySettings,
     "report": ReportSettings,

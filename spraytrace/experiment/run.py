@@ -22,7 +22,10 @@ from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.replay import REPLAY, replay_stage
 from spraytrace.study.kinds.trace import TRACE
+from spraytrace.study.kinds.traffic import traffic_stage
 from spraytrace.study.manifest import Recipe
+from spraytrace.traffic.plan import TrafficPlan, plan_traffic
+from spraytrace.traffic.stage import store_traffic
 from spraytrace.trials.plan import Plan, plan_replay
 from spraytrace.trials.stage import run_replay
 
@@ -51,12 +54,16 @@ def run_experiment(
             run_ingest(editor, paths, settings.ingest or IngestSection.parse({}))
         # Nothing is committed until all of the experiment is known to fit the trace.
         plans, advice = _plan(editor, file), _plan_advice(editor, file)
+        loads = _plan_traffic(editor, file)
         editor.commit()
         if settings.contacts:
             run_contacts(editor, settings.contacts.ranges_m)
             editor.commit()
         for plan in plans:
             run_replay(editor, plan)
+            editor.commit()
+        for load in loads:
+            store_traffic(editor, load)
             editor.commit()
         if advice:
             run_advice(editor, advice)
@@ -98,6 +105,26 @@ def _plan(editor: Editor, file: ExperimentFile) -> list[Plan]:
     return plans
 
 
+def _plan_traffic(editor: Editor, file: ExperimentFile) -> list[TrafficPlan]:
+    contacts, plans = file.experiment.contacts, []
+    for traffic in file.experiment.traffic:
+        if not contacts and editor.study.trace.has_positions:
+            raise SpraytraceError(
+                f"{file.name} needs a [contacts] section with a range for traffic."
+            )
+        completed = {
+            "messages": traffic.messages and file.folder / traffic.messages.expanduser(),
+            "ranges_m": traffic.ranges_m or (contacts and contacts.ranges_m),
+        }
+        try:
+            plans.append(
+                plan_traffic(editor.study, traffic.model_copy(update=completed), file.folder)
+            )
+        except SpraytraceError as error:
+            raise SpraytraceError(f"{file.name}, traffic {traffic.name!r}: {error}") from None
+    return plans
+
+
 def _plan_advice(editor: Editor, file: ExperimentFile) -> AdvicePlan | None:
     advise, contacts = file.experiment.advise, file.experiment.contacts
     if not advise:
@@ -112,8 +139,9 @@ def _plan_advice(editor: Editor, file: ExperimentFile) -> AdvicePlan | None:
 
 
 def _results(file: ExperimentFile) -> list[str]:
-    """The stages of the replays and the advice that the file asks for."""
+    """The stages of the replays, the traffic and the advice that the file asks for."""
     names = [replay_stage(replay.name) for replay in file.experiment.replay]
+    names += [traffic_stage(traffic.name) for traffic in file.experiment.traffic]
     return [*names, ADVICE] if file.experiment.advise else names
 
 
@@ -138,6 +166,7 @@ def _record(editor: Editor, file: ExperimentFile) -> None:
     made = [TRACE] if settings.needs_trace else []
     made += [contacts_stage(range_m) for range_m in ranges_m]
     made += [replay_stage(replay.name) for replay in settings.replay]
+    made += [traffic_stage(traffic.name) for traffic in settings.traffic]
     parameters: dict[str, Any] = {
         "name": file.name,
         "text": file.text,

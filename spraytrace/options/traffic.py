@@ -36,6 +36,7 @@ class _Routing(TypedDict, total=False):
             "ROUTER.NAME=V,...",
             "A router's parameter, as in prophet.unit=30s,600s. Repeatable.",
             field="parameters",
+            repeatable=True,
         ),
     ]
     budget: Annotated[
@@ -80,7 +81,9 @@ class _Workload(TypedDict, total=False):
     ]
     warm_up: Annotated[
         Duration,
-        Option("D", "Earlier messages load the network, but are not counted.", 0, field="warm_up_s"),
+        Option(
+            "D", "Earlier messages load the network, but are not counted.", 0, field="warm_up_s"
+        ),
     ]
 
 
@@ -116,7 +119,7 @@ class _Runs(CohortOptions, total=False):
         int | None,
         Option(
             "N",
-            f"Runs of each setting on each cohort; {DEFAULT_RUNS} by default, or 1 with --messages.",
+            f"Runs of a setting on each cohort; {DEFAULT_RUNS} by default, or 1 with --messages.",
         ),
     ]
     log: Annotated[bool, Option("", "Store each transfer and drop in the view transfers.", False)]

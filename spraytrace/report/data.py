@@ -6,10 +6,13 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from spraytrace.analysis.sweeps import Sweep
+from spraytrace.analysis.traffic.grids import Grid, sort_into_grids
+from spraytrace.analysis.traffic.outcomes import load_traffic
 from spraytrace.report.settings import ReportSettings
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.trace import TRACE
+from spraytrace.study.kinds.traffic import TRAFFIC
 from spraytrace.study.trace import Trace
 
 _MOST_STARTS = 12
@@ -33,6 +36,11 @@ class ReportData:
     @property
     def experiment(self) -> dict[str, Any]:
         return experiment_of(self.study)
+
+    @cached_property
+    def traffic(self) -> list[Grid]:
+        names = (stage.recipe.parameters["name"] for stage in self.study.stages(TRAFFIC).values())
+        return sort_into_grids(load_traffic(self.study, name) for name in names)
 
     @cached_property
     def by_replay(self) -> dict[str, list[Sweep]]:

@@ -14,6 +14,7 @@ from spraytrace.report.parts import Gallery, Section, Table
 from spraytrace.report.rendering import save_figures
 from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import PAGE
+from spraytrace.study.kinds.traffic import TRAFFIC
 
 _UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m)\b)")
 
@@ -40,7 +41,7 @@ def write_page(data: ReportData, sections: Sequence[Section], folder: Path) -> N
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["typeset"] = _typeset
     page = environment.get_template("page.html").render(
-        title=data.settings.title or "Recovery delay of coded spray-and-wait",
+        title=data.settings.title or _title(data),
         about=_about(data),
         synthetic=synthetic,
         credit=data.settings.credit,
@@ -59,6 +60,12 @@ def _typeset(text: str) -> Markup:
     return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
 
 
+def _title(data: ReportData) -> str:
+    if data.traffic and not data.sweeps:
+        return "Delivery when messages compete"
+    return "Recovery delay of coded spray-and-wait"
+
+
 def _about(data: ReportData) -> str:
     if not (trace := data.trace):
         return "Computed from the model alone, with no trace."
@@ -68,9 +75,9 @@ def _about(data: ReportData) -> str:
         else counted(trace.imported_contacts, "contact")
     )
     since = f" from {format_instant(trace.origin)}" if trace.origin else ""
-    stages = data.study.stages(REPLAY).values()
-    trials = counted(sum(stage.facts["trials"] for stage in stages), "trial")
-    return (
-        f"{counted(trace.nodes, 'node')} · {rows} · "
-        f"{format_duration(trace.end_s)}{since} · {trials}"
-    )
+    trials = sum(stage.facts["trials"] for stage in data.study.stages(REPLAY).values())
+    runs = sum(stage.facts["runs"] for stage in data.study.stages(TRAFFIC).values())
+    work = [counted(trials, "trial")] if trials or not runs else []
+    work += [counted(runs, "run of traffic", "runs of traffic")] if runs else []
+    span = format_duration(trace.end_s) + since
+    return " · ".join([counted(trace.nodes, "node"), rows, span, *work])

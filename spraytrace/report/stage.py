@@ -21,6 +21,7 @@ from spraytrace.study.kinds.advice import ADVICE
 from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import PAGE, REPORT
+from spraytrace.study.kinds.traffic import TRAFFIC
 from spraytrace.study.manifest import Recipe
 from spraytrace.trials.stage import protocol_has_changed
 
@@ -68,9 +69,11 @@ def run_report(editor: Editor, **overrides: Unpack[ReportOptions]) -> Path:
 def _replays_to_show(study: Study) -> list[str]:
     """The current replays: the experiment's in its order, and then any others."""
     experiment, replays = study.stages(EXPERIMENT).get(EXPERIMENT), study.stages(REPLAY)
-    # A study may stop at the contacts or at advice, or be theory alone.
-    names = [] if not replays and (experiment or study.stages(ADVICE)) else replay_names(study)
-    if stale := [n for n, stage in study.stages(REPLAY, stale=True).items() if not stage.dropped]:
+    # A study may stop at the contacts, at advice or at traffic, or be theory alone.
+    others = experiment or study.stages(ADVICE) or study.stages(TRAFFIC)
+    names = [] if not replays and others else replay_names(study)
+    outdated = study.stages(REPLAY, stale=True) | study.stages(TRAFFIC, stale=True)
+    if stale := [name for name, stage in outdated.items() if not stage.dropped]:
         warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
     if changed := [name for name, stage in replays.items() if protocol_has_changed(stage)]:
         warn(f"The protocol of {listed(changed)} has changed since it ran. Replay it again.")

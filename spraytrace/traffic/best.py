@@ -60,7 +60,7 @@ def _flood(
 def _spread(
     contacts: Records, addresses: Integers, reached: Integers, links: Integers, count: int, t: float
 ) -> int:
-    """Passes all bits over the links that are open at ``t``. Forgets the others, and counts these."""
+    """Passes all bits over the links that are open at ``t``, keeps just those, and counts them."""
     changed = True
     while changed:
         changed, kept = False, 0

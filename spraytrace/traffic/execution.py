@@ -20,17 +20,23 @@ from spraytrace.traffic.engine.run import Conditions, Run, make_timeline
 from spraytrace.traffic.hosting.compiled import CompiledHost
 from spraytrace.traffic.hosting.nodes import Fleet
 from spraytrace.traffic.job import Job, Shared, store_job
-from spraytrace.traffic.memory import share_memory
-from spraytrace.traffic.plan import Plan
+from spraytrace.traffic.memory import MemoryPlan, plan_memory
+from spraytrace.traffic.plan import TrafficPlan
 from spraytrace.traffic.routers.direct import Direct
 from spraytrace.traffic.workload import MESSAGE
 
 
-def draft_traffic(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> None:
+def draft_traffic(
+    study: Study, plan: TrafficPlan, ranges_m: list[float | None], draft: Draft
+) -> None:
     study = Study(study.path.absolute(), study.manifest)
     jobs = list(_jobs(study, plan, ranges_m, draft))
-    threads, most_bytes = share_memory(jobs)
-    waiting = [replace(j, most_bytes=most_bytes[j.setting]) for j in jobs if not j.is_stored()]
+    memory = plan_memory(jobs)
+    waiting = [
+        replace(job, share_bytes=memory.share, fixed_bytes=memory.fixed[job.setting])
+        for job in jobs
+        if not job.is_stored()
+    ]
     for job in waiting:
         job.shared_timeline.users += 1
         job.shared_best.users += 1
@@ -39,7 +45,7 @@ def draft_traffic(study: Study, plan: Plan, ranges_m: list[float | None], draft:
     resumed = progress.resumed(len(jobs) - len(waiting), len(jobs))
     with progress.task(f"Traffic: {counted(len(jobs), 'run')}{resumed}", len(jobs)) as advance:
         advance(len(jobs) - len(waiting))
-        _run(waiting, threads, advance)
+        _run(waiting, memory, advance)
     for job in jobs:
         for table in job.tables:
             draft.keep(table, job.path(table))
@@ -52,7 +58,9 @@ def draft_traffic(study: Study, plan: Plan, ranges_m: list[float | None], draft:
     draft.facts = {"settings": len(settings), "runs": len(jobs), "nodes": len(plan.cohorts[0])}
 
 
-def _jobs(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> Iterator[Job]:
+def _jobs(
+    study: Study, plan: TrafficPlan, ranges_m: list[float | None], draft: Draft
+) -> Iterator[Job]:
     """In an order in which those that share contacts, or a workload too, come together."""
     shared: dict[object, Shared] = defaultdict(Shared)
     shape = (len(ranges_m), len(plan.workloads), len(plan.variants))
@@ -71,18 +79,20 @@ def _jobs(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) 
             node_ids=plan.cohorts[cohort],
             run=run,
             seed=plan.settings.seed,
-            most_bytes=np.inf,
             shared_timeline=shared[reach, cohort],
             shared_best=shared[reach, run, load],
         )
 
 
-def _run(jobs: Sequence[Job], threads: int, advance: progress.Advance) -> None:
-    """Users' routers go first, and in this thread: mistakes show early, and a debugger works."""
-    if resources.scheduler():
-        for _ in run_tasks(store_job, jobs, threads):
-            advance(1)
-        return
+def _run(jobs: Sequence[Job], memory: MemoryPlan, advance: progress.Advance) -> None:
+    """Users' routers go first, and in this thread: mistakes show early, and a debugger works.
+
+    A cluster also takes those that are files. A class in memory cannot be sent.
+    """
+    on_cluster = bool(resources.scheduler())
+
+    def travels(job: Job) -> bool:
+        return job.variant.code.is_built_in or (on_cluster and bool(job.variant.code.path))
 
     def store(job: Job) -> None:
         shares = [0.0]
@@ -94,15 +104,20 @@ def _run(jobs: Sequence[Job], threads: int, advance: progress.Advance) -> None:
         store_job(job, reached)
 
     for job in jobs:
-        if not job.variant.code.is_built_in:
+        if not travels(job):
             store(job)
-    list(run_tasks(store, [job for job in jobs if job.variant.code.is_built_in], threads))
+    work, others = store_job if on_cluster else store, list(filter(travels, jobs))
+    for _ in run_tasks(work, others, memory.threads, int(memory.most)):
+        advance(1 if on_cluster else 0)
 
 
-def _load_kernels(plan: Plan) -> None:
+def _load_kernels(plan: TrafficPlan) -> None:
     """Compiles, or loads, the kernels before the threads need them, and says so."""
     contact = pl.DataFrame({"a_id": 0, "b_id": 1, "t_start": 0.0, "t_end": 0.0})
-    timeline, messages = make_timeline(contact, np.arange(2), 1.0), np.array([(0, 0, 1, 1)], MESSAGE)
+    timeline, messages = (
+        make_timeline(contact, np.arange(2), 1.0),
+        np.array([(0, 0, 1, 1)], MESSAGE),
+    )
     with progress.task("Preparing the kernels (compiled on first use only)"):
         earliest_delays(timeline, messages)
         routers = [code.given for code in plan.routers if code.given and code.is_built_in]

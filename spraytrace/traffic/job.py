@@ -3,6 +3,7 @@
 A job reads the study and writes its own files, so it can run on any machine, and run again.
 """
 
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ import polars as pl
 from spraytrace.basics.arrays import Floats, NodeIds, Records
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.networks.seeds import Stream, generator
+from spraytrace.runtime.worker import memory_share
 from spraytrace.study.draft import (
     is_whole,
     part_path,
@@ -69,8 +71,10 @@ class Job:
     node_ids: NodeIds
     run: int
     seed: int
-    most_bytes: float
-    """What its buffers may take."""
+    share_bytes: float = math.inf
+    """The memory that it may take on this machine."""
+    fixed_bytes: float = 0.0
+    """What it takes apart from its buffers."""
     shared_timeline: Shared
     shared_best: Shared
 
@@ -135,7 +139,7 @@ def _store(
     if isinstance(job.workload, Listed):
         names = pl.Series(job.workload.names)
     labels = rows.Labels(job.setting, job.run, job.cohort, job.node_ids, names)
-    pieces = run.play(job.most_bytes, reached)
+    pieces = run.play((memory_share() or job.share_bytes) - job.fixed_bytes, reached)
     if job.variant.conditions.log:
         logged = (rows.log_rows(piece, run.state, labels).to_arrow() for piece in pieces)
         write_batches(job.path(LOG), LOG, KIND.tables[LOG], logged)

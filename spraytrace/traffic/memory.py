@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,8 +20,17 @@ _WHILE_GROWING = 2.5
 _BITS_PER_ITEM = 2
 
 
-def share_memory(jobs: Sequence[Job]) -> tuple[int, dict[int, float]]:
-    """The threads to use and, for each setting, what a run's buffers may then take."""
+class MemoryPlan(NamedTuple):
+    threads: int
+    share: float
+    """The bytes for each thread."""
+    fixed: dict[int, float]
+    """What a run of each setting takes apart from its buffers."""
+    most: float
+    """What the largest run may come to."""
+
+
+def plan_memory(jobs: Sequence[Job]) -> MemoryPlan:
     limit, fixed, most = resources.memory_limit() - resources.BASE_BYTES, {}, 0.0
     for setting, job in {job.setting: job for job in jobs}.items():
         created = job.messages()["created"]
@@ -34,7 +44,7 @@ def share_memory(jobs: Sequence[Job]) -> tuple[int, dict[int, float]]:
         alive = (alive - np.arange(len(created))).max(initial=0)
         most = max(most, fixed[setting] + _most_buffer_bytes(job, int(alive), whole))
     threads = max(1, min(resources.thread_count(), int(limit // most)))
-    return threads, {setting: limit / threads - used for setting, used in fixed.items()}
+    return MemoryPlan(threads, limit / threads, fixed, min(most, limit))
 
 
 def _contacts(job: Job) -> float:

@@ -33,7 +33,7 @@ MAX_PACKETS = 100_000
 
 @dataclass(frozen=True)
 class Variant:
-    """A router with its parameters, under some conditions. A setting adds a range and a workload."""
+    """A router with its parameters and conditions. A setting adds a range and a workload."""
 
     code: RouterCode
     parameters: Parameters
@@ -58,7 +58,7 @@ class Variant:
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrafficPlan:
     settings: TrafficSettings
     routers: list[RouterCode]
     variants: list[Variant]
@@ -91,7 +91,7 @@ class Plan:
         }
 
 
-def plan_traffic(study: Study, settings: TrafficSettings, folder: Path = Path()) -> Plan:
+def plan_traffic(study: Study, settings: TrafficSettings, folder: Path = Path()) -> TrafficPlan:
     """Loads the routers, whose paths are from ``folder``, and lays out the runs."""
     workloads = plan_workloads(study, settings)
     _check_sizes(workloads[0], settings.buffers_bytes)
@@ -116,7 +116,7 @@ def plan_traffic(study: Study, settings: TrafficSettings, folder: Path = Path())
             f"This traffic has {total:,} runs, and the limit is {MAX_RUNS:,}. Lower --runs or "
             "--cohorts, or sweep fewer settings."
         )
-    return Plan(settings, routers, variants, workloads, cohorts, runs)
+    return TrafficPlan(settings, routers, variants, workloads, cohorts, runs)
 
 
 def _variants(
@@ -174,7 +174,9 @@ def _cohorts(study: Study, settings: TrafficSettings, workload: Workload) -> lis
     cohorts = draw_cohorts(study, settings, settings.cohorts)
     size = len(cohorts[0])
     if len(named) > size:
-        raise SpraytraceError(f"--cohort: {size} nodes cannot hold the {len(named)} that are named.")
+        raise SpraytraceError(
+            f"--cohort: {size} nodes cannot hold the {len(named)} that are named."
+        )
     if len(workload.collectors) == size:
         raise SpraytraceError("--collector: no node is left to be a source.")
     for index, drawn in enumerate(cohorts):

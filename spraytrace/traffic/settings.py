@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from spraytrace.basics.errors import did_you_mean
 from spraytrace.basics.settings import Count, Positive, Seconds, Several, as_list, checked
@@ -20,7 +20,7 @@ Span = tuple[float, float]
 """From the least to the most, which may be equal."""
 
 
-def _limits(parse: Callable[[object], float]) -> PlainValidator:
+def _limits(parse: Callable[[object], float]) -> BeforeValidator:
     """Reads some positive amounts, in rising order. None, which comes last, is no limit."""
 
     def read(value: object) -> tuple[float | None, ...]:
@@ -31,7 +31,7 @@ def _limits(parse: Callable[[object], float]) -> PlainValidator:
         endless = any(str(item).lower() in (UNLIMITED, "none") for item in given)
         return (*sorted(amounts), None) if endless else tuple(sorted(amounts))
 
-    return PlainValidator(checked(read))
+    return BeforeValidator(checked(read))
 
 
 def _span(parse: Callable[[object], float], least: float) -> BeforeValidator:
@@ -96,7 +96,7 @@ _Nodes = Several[Annotated[str, BeforeValidator(str)]]
 
 
 class TrafficSettings(CohortSettings, options=TrafficOptions):
-    routers: Annotated[tuple[Any, ...], PlainValidator(checked(_routers))]
+    routers: Annotated[tuple[Any, ...], BeforeValidator(checked(_routers))]
     parameters: Annotated[dict[str, list[str]], BeforeValidator(_parameters)] | None = None
     budgets: BudgetList | None = None
     ws: Several[Count] | None = None

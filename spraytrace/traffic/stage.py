@@ -14,7 +14,7 @@ from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.traffic import TRAFFIC, traffic_stage
 from spraytrace.study.manifest import Recipe
 from spraytrace.traffic.execution import draft_traffic
-from spraytrace.traffic.plan import Plan, plan_traffic
+from spraytrace.traffic.plan import TrafficPlan, plan_traffic
 from spraytrace.traffic.settings import TrafficSettings
 
 _REVISION = 1
@@ -36,7 +36,7 @@ def run_traffic(study: PathLike, **options: Unpack[TrafficOptions]) -> pl.DataFr
     return tabulate_traffic(load_traffic(editor.study, settings.name))
 
 
-def store_traffic(editor: Editor, plan: Plan) -> None:
+def store_traffic(editor: Editor, plan: TrafficPlan) -> None:
     study, name = editor.study, traffic_stage(plan.settings.name)
     ranges_m = study.require_ranges(plan.settings.ranges_m)
     recipe = Recipe(

@@ -47,7 +47,9 @@ class Drawn:
 
     def messages(self, node_ids: NodeIds, run: int) -> Records:
         rng, blocks, t = generator(self.seed, Stream.WORKLOADS, run), [], 0.0
-        sources = np.array(self.sources) if self.sources else np.setdiff1d(node_ids, self.collectors)
+        sources = (
+            np.array(self.sources) if self.sources else np.setdiff1d(node_ids, self.collectors)
+        )
         while t < self.end_s:
             block = np.empty(_DRAWN_AT_A_TIME, MESSAGE)
             block["created"] = t + rng.uniform(*self.interval_s, len(block)).cumsum()

@@ -20,9 +20,11 @@ from spraytrace.report.sections import (
     starts,
     verdicts,
 )
+from spraytrace.report.traffic import sections as traffic
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     answer.section,
+    traffic.answer,
     model.answer,
     starts.section,
     advice.section,
@@ -33,6 +35,8 @@ SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     cohorts.section,
     cost.section,
     poisson.section,
+    traffic.sweeps,
+    traffic.every_setting,
     activity.section,
     places.section,
     censoring.section,

@@ -26,7 +26,7 @@ def record_hop(s: State, copy: Any, sender: int, receiver: int) -> int:
 
 @inner
 def is_barred(s: State, copy: Any, sender: int, receiver: int) -> bool:
-    """Whether the receiver is on the copy's path, or has had it from this sender, if that counts."""
+    """Whether the receiver is on the copy's path, or has had it from this sender."""
     index = copy.last_hop if s.rules.avoids_path else NONE
     while index != NONE:
         if s.hops[index].sender == receiver:

@@ -85,7 +85,7 @@ class Run:
     def __init__(
         self, timeline: Timeline, messages: Records, conditions: Conditions, host: Host, key: int
     ) -> None:
-        """``messages`` has ``created``, ``source``, ``collector`` and ``size``, in order of time."""
+        """``messages`` are in order of time, with their source, collector and size."""
         self._host = host
         rules = _rules(conditions, host, key, timeline.end_s)
         clock, nodes = _one(state.CLOCK), len(timeline.addresses)
@@ -221,8 +221,8 @@ def _nodes(addresses: Integers, handles: Integers) -> Records:
 
 
 def _tournament(nodes: int, leaves: int) -> Integers:
-    """A tree in which the left side has won every match. Spare leaves repeat the first node."""
-    tree = np.zeros(2 * leaves, np.int64)
+    """A tree in which the left side has won every match. Spare leaves repeat the last node."""
+    tree = np.full(2 * leaves, nodes - 1)
     tree[leaves : leaves + nodes] = np.arange(nodes)
     for match in range(leaves - 1, 0, -1):
         tree[match] = tree[2 * match]

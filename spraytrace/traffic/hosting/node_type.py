@@ -20,7 +20,6 @@ from spraytrace.basics.arrays import Records
 from spraytrace.traffic.engine.compiling import INNER, types
 from spraytrace.traffic.interface import Router
 
-
 _REGISTERED: set[str] = set()
 
 

@@ -1,0 +1,1 @@
+"""Statistics of traffic. Messages that share buffers are dependent, so the evidence is runs."""

@@ -1,0 +1,153 @@
+"""Says what traffic shows, and what it does not, for the terminal and the report alike."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from spraytrace.analysis.design import TAIL
+from spraytrace.analysis.estimates import Interval
+from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, grouped, phrases
+from spraytrace.analysis.traffic.outcomes import Outcome
+from spraytrace.basics.units import counted, format_duration, format_scaled, listed
+
+TERMS = (
+    "A message is lost when its last copy is dropped, and pending if the trace ends first. The "
+    "median counts failures. Overhead is the transfers for each delivery, beyond the first."
+)
+
+Finding = tuple[str, str]
+"""A claim, and the sentences that back it."""
+
+
+class Standing(NamedTuple):
+    """Which of some settings delivers the most."""
+
+    leader: Outcome
+    leads: dict[Outcome, Interval]
+    """Its lead over each other one, smallest first. The intervals hold for all pairs at once."""
+
+    @property
+    def contenders(self) -> list[Outcome]:
+        """The leader, and those that cannot be told from it."""
+        return [self.leader, *(other for other, lead in self.leads.items() if not lead.low > 0)]
+
+
+def rank_by_delivery(outcomes: Sequence[Outcome]) -> Standing:
+    """Compares settings run by run. The best of many flatters itself, so all share the risk."""
+    leader, *others = sorted(outcomes, key=lambda outcome: -outcome.share().value)
+    tail = TAIL / max(math.comb(len(outcomes), 2), 1)
+    return Standing(leader, {o: (leader.share() - o.share()).interval(tail) for o in others})
+
+
+def coding_gains(outcomes: Sequence[Outcome]) -> dict[int, Interval]:
+    """What each w delivers beyond the first setting's. The intervals hold for all w at once."""
+    first, *others = outcomes
+    tail = TAIL / len(others)
+    return {o.setting["w"]: (o.share() - first.share()).interval(tail) for o in others}
+
+
+def format_share(share: Interval) -> str:
+    value, low, high = (100 * part for part in share)
+    return f"{value:.1f}%" + ("" if math.isnan(low) else f" ({low:.1f} to {high:.1f})")
+
+
+def format_points(difference: Interval) -> str:
+    digits = 1 if all(abs(part) >= 0.0005 or not part for part in difference) else 2
+    value, low, high = (f"{100 * part:.{digits}f}".replace("-", "−") for part in difference)
+    return f"{value} points" + ("" if math.isnan(difference.low) else f" ({low} to {high})")
+
+
+def findings(grid: Grid, alike: Sequence[Outcome]) -> Iterator[Finding]:
+    """On the settings that share their conditions."""
+    yield _most_delivered(grid, alike)
+    for family in grouped(alike, lambda outcome: grid.contender(outcome, but="w")):
+        if len(family) > 1 and family[0].has_intervals:
+            family = sorted(family, key=lambda outcome: outcome.setting["w"])
+            yield _coding(grid.contender(family[0], but="w"), family)
+
+
+def _most_delivered(grid: Grid, alike: Sequence[Outcome]) -> Finding:
+    standing = rank_by_delivery(alike)
+    leader, name = standing.leader, grid.contender(standing.leader)
+    share = format_share(leader.share_interval(leader.share()))
+    best = f"No router could deliver more than {leader.share('deliverable').value:.1%}."
+    if not standing.leads:
+        return f"{name} delivers {share}.", best
+    second, lead = next(iter(standing.leads.items()))
+    names = [grid.contender(outcome) for outcome in standing.contenders]
+    margin = f"{format_points(lead)} more than {grid.contender(second)}"
+    if not leader.has_intervals:
+        level = [grid.contender(o) for o in alike if o.share().value == leader.share().value]
+        support = best if len(level) > 1 else f"That is {margin}. {best}"
+        return f"In this one run, {_names(level)} delivered the most: {share}.", support
+    if len(names) == 1:
+        return f"{name} delivers the most: {share}.", f"That is {margin}. {best}"
+    claim = f"{_names(names)} cannot be told apart for the share delivered."
+    return claim, f"{name} delivers {share}, which is {margin}. {best}"
+
+
+def _names(names: Sequence[str]) -> str:
+    """Lists contenders, whose own names may hold commas."""
+    return listed(f"{n.replace(', ', ' (', 1)})" if ", " in n else n for n in names)
+
+
+def _coding(name: str, family: Sequence[Outcome]) -> Finding:
+    gains, least = coding_gains(family), family[0].setting["w"]
+    better = [w for w, gain in gains.items() if gain.low > 0]
+    worse = [w for w, gain in gains.items() if gain.high < 0]
+    what = "Coding" if least == 1 else "A larger w"
+    claim = f"{what} makes no clear difference under {name}."
+    if better and worse:
+        claim = f"{what} pays under {name} at w = {listed(better)}, and costs at {listed(worse)}."
+    elif better or worse:
+        where = "" if len(better or worse) == len(gains) else f" at w = {listed(better or worse)}"
+        claim = f"{what} {'pays' if better else 'costs'} under {name}{where}."
+    each = listed(f"{format_points(gain)} at w = {w}" for w, gain in gains.items())
+    return claim, f"Against w = {least}, the share delivered changes by {each}."
+
+
+def workload(grid: Grid) -> str:
+    """Describes what all of a grid's settings have in common."""
+    first = grid.outcomes[0]
+    given, counts = first.given, [n for o in grid.outcomes for n in o.runs["created"]]
+    amount = "–".join(dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts))))
+    nodes = counted(first.stage.facts["nodes"], "node")
+    runs = f"{counted(given['runs'], 'run')} among {nodes}"
+    if given["cohorts"] > 1:
+        runs = f"{counted(given['runs'], 'run')} on each of {given['cohorts']} cohorts of {nodes}"
+    made = f"from {given['messages']}"
+    if not given["messages"]:
+        sizes = " to ".join(dict.fromkeys(format_scaled(size, "B") for size in given["size_bytes"]))
+        spans = (" to ".join(dict.fromkeys(map(format_duration, s))) for s in given["intervals_s"])
+        source = listed(given["sources"] or ["a random node"])
+        collector = listed(given["collectors"] or ["another"])
+        made = f"of {sizes}, one every {' or '.join(spans)}, from {source} to {collector}"
+    if given["warm_up_s"]:
+        made += f", after a warm-up of {format_duration(given['warm_up_s'])}"
+    fixed = [name for name in CONDITIONS if name not in (*grid.swept, "mean_interval")]
+    sprays = {o.setting["budget"] for o in grid.outcomes} - {None}
+    shared = phrases(first, fixed)
+    if len(sprays) == 1:
+        shared.append(f"a budget of T = {min(sprays):g}")
+    throughout = f" Throughout: {listed(shared)}." if shared else ""
+    noun = "message" if max(counts) == 1 else "messages"
+    return f"{runs}, with {amount} {noun} a run {made}.{throughout}"
+
+
+def scope(outcome: Outcome) -> str:
+    """Says which choices the intervals cover, or why there are none."""
+    given = outcome.given
+    if not outcome.has_intervals:
+        return (
+            "One run gives no interval: messages that share buffers and links are not independent "
+            "evidence. Give --runs 10."
+        )
+    chosen = ["cohorts"] if given["cohorts"] > 1 else []
+    covered = listed([*chosen, *([] if given["messages"] else ["messages"]), "ties"])
+    fixed = [] if chosen else ["other nodes"]
+    left = listed([*(["other messages"] if given["messages"] else []), *fixed, "other days"])
+    left = left.replace(" and ", " or ")
+    return (
+        f"The 95% intervals are Student's, from whole {'cohorts' if chosen else 'runs'}, and "
+        f"comparisons are paired. They cover the choice of {covered}, not {left}."
+    )

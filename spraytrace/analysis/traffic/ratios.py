@@ -1,0 +1,46 @@
+"""Ratios of totals over runs, with Student's intervals, and their paired differences."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from spraytrace.analysis.design import TAIL
+from spraytrace.analysis.estimates import Interval
+from spraytrace.basics.arrays import Floats, Integers
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """An estimate, which is NaN if there is nothing to divide by."""
+
+    value: float
+    errors: Floats
+    """The part in its error of each independent unit: a run, or all the runs of a cohort."""
+
+    @classmethod
+    def of(cls, above: Floats, below: Floats, units: Integers) -> "Ratio":
+        """The sum of ``above`` over the sum of ``below``. Each has an item for each run."""
+        above, below = np.bincount(units, above), np.bincount(units, below)
+        if not below.any():
+            return cls(math.nan, below)
+        value = float(above.sum() / below.sum())
+        errors = (above - value * below) / below.sum()
+        # A single unit with something to divide by shows nothing of how units vary.
+        return cls(value, errors if np.count_nonzero(below) > 1 else errors * math.nan)
+
+    def __sub__(self, other: "Ratio") -> "Ratio":
+        """The difference on the same runs, in which what they have in common cancels."""
+        return Ratio(self.value - other.value, self.errors - other.errors)
+
+    def margin(self, tail: float = TAIL) -> float:
+        """NaN for a single unit."""
+        if (count := len(self.errors)) < 2:
+            return math.nan
+        variance = np.square(self.errors).sum() * count / (count - 1)
+        return -float(special.stdtrit(count - 1, tail)) * math.sqrt(variance)
+
+    def interval(self, tail: float = TAIL, least: float = -math.inf) -> Interval:
+        margin = self.margin(tail)
+        return Interval(self.value, max(self.value - margin, least), self.value + margin)

@@ -1,0 +1,61 @@
+"""The share of all messages that is delivered by each deadline."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from spraytrace.analysis.estimates import Interval
+from spraytrace.analysis.traffic.grids import Grid
+from spraytrace.analysis.traffic.outcomes import Outcome
+from spraytrace.report import style
+from spraytrace.report.parts import Figure
+from spraytrace.report.traffic import lines
+
+_DEADLINES, _MARK_EVERY = 61, 10
+_MEAN_DELAYS_SHOWN = 4
+
+
+def deadline_figure(grid: Grid, alike: Sequence[Outcome], stem: str) -> Figure:
+    shown = {name: line[0] for name, line in lines.lines_of(grid, alike).items()}
+    deadlines = np.linspace(0, _longest_deadline(list(shown.values())), _DEADLINES).tolist()
+    curves = {name: outcome.shares_by(deadlines) for name, outcome in shown.items()}
+    curves[lines.BEST] = alike[0].shares_by(deadlines, best=True)
+    rows = [
+        {"router": name, "deadline": deadline, **share._asdict()}
+        for name, curve in curves.items()
+        for deadline, share in zip(deadlines, curve, strict=True)
+    ]
+    looks = {name: lines.look_of(grid, outcome) for name, outcome in shown.items()}
+    conditions = grid.conditions(alike[0])
+    caption = f"The share delivered by each deadline{', with ' if conditions else ''}{conditions}."
+    draw = partial(_draw, deadlines, curves, looks)
+    return Figure(stem, caption, draw, lines.as_numbers(rows), lines.SIZE_IN)
+
+
+def _longest_deadline(outcomes: Sequence[Outcome]) -> float:
+    """The lifetime or the trace; but less, if nearly all deliveries come long before."""
+    first = outcomes[0]
+    limit = min(first.setting["ttl"] or np.inf, first.end_s - first.given["warm_up_s"])
+    means = [mean for outcome in outcomes if (mean := outcome.delivery.mean_delay.value) > 0]
+    return float(min(limit, _MEAN_DELAYS_SHOWN * max(means, default=np.inf)))
+
+
+def _draw(
+    deadlines: list[float],
+    curves: dict[str, list[Interval]],
+    looks: dict[str, dict[str, Any]],
+    axes: Axes,
+) -> None:
+    unit, size = style.unit_of(deadlines)
+    x = np.array(deadlines) / size
+    for name, curve in curves.items():
+        value, low, high = 100 * np.array(curve).T
+        look = looks.get(name, lines.BEST_STYLE)
+        axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
+        axes.plot(x, value, label=name, markevery=(_MARK_EVERY // 2, _MARK_EVERY), **look)
+    axes.set(xlabel=f"Deadline ({unit})", ylabel="Delivered, of all messages (%)")
+    axes.set(xlim=(0, x[-1]), ylim=(0, 101))
+    lines.add_legend(axes)

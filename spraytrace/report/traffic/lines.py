@@ -1,0 +1,46 @@
+"""Chooses the lines of a figure of traffic, and gives each contender one look throughout."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+from matplotlib.axes import Axes
+
+from spraytrace.analysis.traffic.grids import Grid, grouped
+from spraytrace.analysis.traffic.outcomes import Outcome
+from spraytrace.report import style
+
+BEST = "best possible"
+BEST_STYLE: dict[str, Any] = {"color": style.GREY, "linestyle": (0, (3, 2)), "linewidth": 1}
+SIZE_IN = (3.5, 3.0)
+_MOST_LINES = 10
+
+
+def lines_of(grid: Grid, outcomes: Sequence[Outcome], but: str = "") -> dict[str, list[Outcome]]:
+    """A line for each contender; or, if they are too many, for each router's first few."""
+    lines = {
+        grid.contender(line[0], but): line
+        for line in grouped(outcomes, lambda outcome: grid.contender(outcome, but))
+    }
+    routers = grouped((line[0] for line in lines.values()), lambda o: o.setting["router"])
+    each = len(lines) if len(lines) <= _MOST_LINES else max(1, _MOST_LINES // len(routers))
+    kept = {grid.contender(first, but) for firsts in routers for first in firsts[:each]}
+    return {name: line for name, line in lines.items() if name in kept}
+
+
+def look_of(grid: Grid, outcome: Outcome) -> dict[str, Any]:
+    """Past the palette's colours, lines are dotted."""
+    names = list(dict.fromkeys(map(grid.contender, grid.outcomes)))
+    index = names.index(grid.contender(outcome))
+    return style.series_style(index) | {"linestyle": "-" if index < len(style.SERIES) else ":"}
+
+
+def add_legend(axes: Axes) -> None:
+    names = axes.get_legend_handles_labels()[1]
+    columns = 3 if max(map(len, names)) <= len(BEST) + 1 else 2
+    axes.figure.legend(loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
+def as_numbers(rows: list[dict[str, Any]]) -> pl.DataFrame:
+    """The table behind a figure, in which what is unknown is empty."""
+    return pl.DataFrame(rows, infer_schema_length=None).fill_nan(None)

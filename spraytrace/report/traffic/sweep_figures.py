@@ -1,0 +1,107 @@
+"""A result against one swept setting, with a line for each router."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from spraytrace.analysis.estimates import Interval
+from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, dimension, value_text, values_of
+from spraytrace.analysis.traffic.outcomes import Outcome
+from spraytrace.report import style
+from spraytrace.report.parts import Figure
+from spraytrace.report.traffic import lines
+
+_DODGE = 0.025
+"""How far apart the lines' points are set, so that whiskers do not hide each other."""
+
+
+class Measure(NamedTuple):
+    name: str
+    label: str
+    estimate: Callable[[Outcome], Interval]
+
+
+DELIVERED = Measure("delivered", "Share delivered", lambda o: o.share_interval(o.share()))
+DELAY = Measure("delay", "Mean delay of the delivered", lambda o: o.delivery.mean_delay)
+OVERHEAD = Measure("overhead", "Overhead", Outcome.overhead)
+
+
+def sweep_figure(
+    grid: Grid, outcomes: Sequence[Outcome], across: str, measure: Measure, stem: str
+) -> Figure:
+    """``outcomes`` share all their conditions, but for ``across`` if that is one."""
+    shown = lines.lines_of(grid, outcomes, but=across)
+    places = _places([outcome for line in shown.values() for outcome in line], across)
+    rows = [
+        {"router": name, across: place, **measure.estimate(outcome)._asdict()}
+        for name, line in shown.items()
+        for place in places
+        for outcome in _at(line, across, place)
+    ]
+    looks = {name: lines.look_of(grid, line[0]) for name, line in shown.items()}
+    if measure is DELIVERED:
+        for place in places:
+            best = _at(outcomes, across, place)[0].share("deliverable").value
+            rows.append({"router": lines.BEST, across: place, "value": best})
+    conditions = grid.conditions(outcomes[0], but=across)
+    caption = (
+        f"{measure.label} against {_title(across)}{', with ' if conditions else ''}{conditions}."
+    )
+    draw = partial(_draw, rows, looks, places, across, measure)
+    return Figure(stem, caption, draw, lines.as_numbers(rows), lines.SIZE_IN)
+
+
+def _title(across: str) -> str:
+    title = dimension(across).title
+    return title if title == across else f"the {title[0].lower()}{title[1:]}"
+
+
+def _places(outcomes: Sequence[Outcome], across: str) -> list[Any]:
+    """The values along the axis: numbers rising, and no limit last."""
+    values = dict.fromkeys(values_of(outcome).get(across) for outcome in outcomes)
+    if across not in CONDITIONS:
+        values.pop(None, None)
+
+    def order(value: Any) -> float:
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            return math.inf
+
+    return sorted(values, key=order)
+
+
+def _at(line: Sequence[Outcome], across: str, place: object) -> list[Outcome]:
+    """A router that ignores a choice has the same result at each of its values."""
+    ignored = () if across in CONDITIONS else (None,)
+    return [outcome for outcome in line if values_of(outcome).get(across) in (place, *ignored)]
+
+
+def _draw(
+    rows: list[dict[str, Any]],
+    looks: dict[str, dict[str, Any]],
+    places: list[Any],
+    across: str,
+    measure: Measure,
+    axes: Axes,
+) -> None:
+    unit, size = ("%", 0.01) if measure is DELIVERED else ("transfers a delivery", 1.0)
+    if measure is DELAY:
+        unit, size = style.unit_of(row["value"] for row in rows)
+    for index, (name, look) in enumerate(looks.items()):
+        own = [row for row in rows if row["router"] == name]
+        x = [places.index(row[across]) + _DODGE * (index - (len(looks) - 1) / 2) for row in own]
+        value, low, high = np.array([[r[key] for key in Interval._fields] for r in own]).T / size
+        axes.vlines(x, low, high, look["color"], linewidth=0.7, alpha=0.6)
+        axes.plot(x, value, label=name, **look)
+    if best := [row["value"] / size for row in rows if row["router"] == lines.BEST]:
+        axes.plot(best, label=lines.BEST, **lines.BEST_STYLE)
+    axes.set_xticks(range(len(places)), [value_text(across, place) for place in places])
+    axes.set(xlabel=dimension(across).title, ylabel=f"{measure.label} ({unit})")
+    axes.set_xlim(-0.3, len(places) - 0.7)
+    axes.set_ylim(0, axes.get_ylim()[1] * 1.03)
+    lines.add_legend(axes)

@@ -1,4 +1,4 @@
-"""python -m benchmarks cabspottingdata.tar.gz [--only speed,peers,experiments,growth,awkward]"""
+"""python -m benchmarks cabspottingdata.tar.gz [--only speed,peers,traffic,...]"""
 
 import argparse
 import os
@@ -7,7 +7,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from benchmarks import awkward, experiments, growth, peers, speed
+from benchmarks import awkward, experiments, growth, peers, speed, traffic
 from benchmarks.measure import Bench
 
 SUITES = {
@@ -16,6 +16,7 @@ SUITES = {
     "experiments": experiments.run,
     "growth": growth.run,
     "awkward": awkward.run,
+    "traffic": traffic.run,
 }
 
 

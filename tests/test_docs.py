@@ -34,6 +34,9 @@ def folder(tmp_path_factory):
     result = cli("demo", cwd=folder)
     assert result.returncode == 0, result.stderr
     assert result.stdout.endswith(f"{folder / 'demo-study' / 'report' / 'index.html'}\n")
+    for code in blocks("python"):  # A block that opens with a file's name is that file.
+        if named := re.match(r"# (\w+\.py)\n", code):
+            (folder / named[1]).write_text(code, encoding="utf-8")
     return folder
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 
 from spraytrace.basics.units import counted
 from spraytrace.runtime import progress, resources
@@ -54,7 +55,7 @@ def draft_traffic(
     members = [{"cohort": i, "node_id": ids.tolist()} for i, ids in enumerate(plan.cohorts)]
     draft.write(COHORTS, pl.DataFrame(members).explode("node_id"))
     if not plan.settings.log:
-        draft.write(LOG, KIND.tables[LOG].empty_table())
+        draft.write(LOG, pa.Table.from_batches([], KIND.tables[LOG]))
     draft.facts = {"settings": len(settings), "runs": len(jobs), "nodes": len(plan.cohorts[0])}
 
 

@@ -6,6 +6,7 @@ A job reads the study and writes its own files, so it can run on any machine, an
 import math
 import threading
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +30,7 @@ from spraytrace.study.folder import Study
 from spraytrace.study.kinds.traffic import KIND, LOG, MESSAGES, RUNS
 from spraytrace.traffic import rows
 from spraytrace.traffic.best import earliest_delays
-from spraytrace.traffic.engine.run import Host, Run, Timeline, make_timeline
+from spraytrace.traffic.engine.run import Run, Timeline, make_timeline
 from spraytrace.traffic.hosting.compiled import CompiledHost
 from spraytrace.traffic.hosting.interpreted import PythonHost
 from spraytrace.traffic.hosting.nodes import Fleet
@@ -39,6 +40,7 @@ from spraytrace.traffic.workload import Listed, Workload
 
 _KEYS = 1 << 62
 _ONE_FILE_AT_A_TIME = threading.Lock()
+"""Users' modules are loaded into the one interpreter, which a worker's threads share."""
 
 
 class Shared:
@@ -116,34 +118,20 @@ def store_job(job: Job, reached: Callable[[float], None] = lambda t: None) -> No
     """Runs a job and writes its files. ``reached`` hears how far into the trace it has come."""
     require_visible(job.folder)
     timeline: Timeline = job.shared_timeline.take(job.timeline)
-    messages = job.messages()
-    best: Floats = job.shared_best.take(lambda: earliest_delays(timeline, messages))
-    if job.variant.code.is_built_in:
-        with job.variant.code.loaded() as router:
-            _store(job, CompiledHost(job.fleet(router)), timeline, messages, best, reached)
-    else:  # Users' modules are loaded into the one interpreter, which a worker's threads share.
-        with _ONE_FILE_AT_A_TIME, job.variant.code.loaded() as router:
-            _store(job, PythonHost(job.fleet(router)), timeline, messages, best, reached)
-
-
-def _store(
-    job: Job,
-    host: Host,
-    timeline: Timeline,
-    messages: Records,
-    best: Floats,
-    reached: Callable[[float], None],
-) -> None:
-    run = Run(timeline, messages, job.variant.conditions, host, job.key)
+    messages, code = job.messages(), job.variant.code
     names = pl.select(pl.format("M{}", pl.int_range(1, len(messages) + 1))).to_series()
     if isinstance(job.workload, Listed):
         names = pl.Series(job.workload.names)
     labels = rows.Labels(job.setting, job.run, job.cohort, job.node_ids, names)
-    pieces = run.play((memory_share() or job.share_bytes) - job.fixed_bytes, reached)
-    if job.variant.conditions.log:
-        logged = (rows.log_rows(piece, run.state, labels).to_arrow() for piece in pieces)
-        write_batches(job.path(LOG), LOG, KIND.tables[LOG], logged)
-    else:
-        list(pieces)
+    with nullcontext() if code.is_built_in else _ONE_FILE_AT_A_TIME, code.loaded() as router:
+        host = (CompiledHost if code.is_built_in else PythonHost)(job.fleet(router))
+        run = Run(timeline, messages, job.variant.conditions, host, job.key)
+        pieces = run.play((memory_share() or job.share_bytes) - job.fixed_bytes, reached)
+        if job.variant.conditions.log:
+            logged = (rows.log_rows(piece, run.state, labels).to_arrow() for piece in pieces)
+            write_batches(job.path(LOG), LOG, KIND.tables[LOG], logged)
+        else:
+            list(pieces)
+    best: Floats = job.shared_best.take(lambda: earliest_delays(timeline, messages))
     write_table(job.path(MESSAGES), MESSAGES, rows.message_rows(run.state, best, labels))
     write_table(job.path(RUNS), RUNS, rows.run_row(run.state, best, labels))

@@ -51,7 +51,8 @@ def read_messages(data: bytes, file: str, origin: datetime | None) -> list[Named
 
 def _message(cells: list[str], line: int, origin: datetime | None) -> NamedMessage:
     name, created, source, collector, size = cells
-    moment, size_bytes = parse_moment(created), parse_size(size)
+    moment = float(created) if created.isdecimal() else parse_moment(created)
+    size_bytes = float(size) if size.isdecimal() else parse_size(size)
     if isinstance(moment, datetime):
         if not origin:
             raise SpraytraceError(f"the trace has no dates, so {created!r} must be in seconds.")

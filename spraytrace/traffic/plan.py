@@ -19,6 +19,7 @@ from spraytrace.options.traffic import DEFAULT_BUDGET, DEFAULT_RUNS
 from spraytrace.study.folder import Study
 from spraytrace.traffic.engine.run import Conditions, has_hook
 from spraytrace.traffic.hosting.loading import RouterCode, find_router
+from spraytrace.traffic.hosting.mistakes import check_spelling
 from spraytrace.traffic.hosting.nodes import default_parameters
 from spraytrace.traffic.hosting.parameters import Parameters, format_value, sweep_parameters
 from spraytrace.traffic.interface import Router
@@ -101,6 +102,7 @@ def plan_traffic(study: Study, settings: TrafficSettings, folder: Path = Path())
         if code.name in classes:
             raise SpraytraceError(f"--router: two routers are named {code.name}. Rename one.")
         with code.loaded() as router:
+            check_spelling(router)
             classes[code.name] = router
     defaults = {name: default_parameters(router) for name, router in classes.items()}
     swept = sweep_parameters(settings.parameters or {}, defaults)

@@ -12,6 +12,7 @@ from spraytrace.basics.options import split_signature
 from spraytrace.cli import app
 from spraytrace.ingest.stage import IngestSettings
 from spraytrace.mobility.settings import SimulationSettings
+from spraytrace.traffic.settings import TrafficSettings
 from spraytrace.trials.settings import ReplaySettings
 from spraytrace.trials.single.follow import TrialSettings
 
@@ -19,6 +20,7 @@ STAGES = [
     ("ingest", spraytrace.ingest_trace, IngestSettings),
     ("simulate", spraytrace.simulate, SimulationSettings),
     ("replay", spraytrace.replay, ReplaySettings),
+    ("traffic", spraytrace.run_traffic, TrafficSettings),
     ("advise", spraytrace.advise, AdviceSettings),
     ("trial", spraytrace.run_trial, TrialSettings),
     ("theory compare", spraytrace.compare_models, CompareSettings),

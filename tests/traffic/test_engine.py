@@ -68,7 +68,8 @@ def play(timeline, messages, rules, fleet):
     run = Run(timeline, messages, rules, PythonHost(fleet), fleet.key)
     entries = [entry for piece in run.play() for entry in piece]
     log = [
-        (e["t"], EVENTS[e["event"]], e["node"], e["peer"], e["message"], e["quota"]) for e in entries
+        (e["t"], EVENTS[e["event"]], e["node"], e["peer"], e["message"], e["quota"])
+        for e in entries
     ]
     fates = [(FATES[m["fate"]], m["ended"], m["hops"]) for m in run.state.messages]
     return log, fates, run.state.tally
@@ -158,7 +159,11 @@ def test_coded_packets_that_arrive_whole_count_and_a_cut_gift_is_just_those():
     contacts = [(0, 1, 1, 4.5), (1, 2, 10, 20), (0, 2, 30, 31.5)]
     coded = {"w": 4, "packets": 16, "bitrate_bit_s": BYTE_A_SECOND}
     log, fates = outcome("spray", contacts, [(0, 0, 2, 4)], **coded)
-    assert log == [(4.5, "abort", 0, 1, 0, 3), (13, "deliver", 1, 2, 0, 3), (31, "deliver", 0, 2, 0, 1)]
+    assert log == [
+        (4.5, "abort", 0, 1, 0, 3),
+        (13, "deliver", 1, 2, 0, 3),
+        (31, "deliver", 0, 2, 0, 1),
+    ]
     assert fates == [("delivered", 31, 1)]
 
 

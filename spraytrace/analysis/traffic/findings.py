@@ -79,29 +79,26 @@ def _most_delivered(grid: Grid, alike: Sequence[Outcome]) -> Finding:
     if not leader.has_intervals:
         level = [grid.contender(o) for o in alike if o.share().value == leader.share().value]
         support = best if len(level) > 1 else f"That is {margin}. {best}"
-        return f"In this one run, {_names(level)} delivered the most: {share}.", support
+        return f"In this one run, {listed(level)} delivered the most: {share}.", support
     if len(names) == 1:
         return f"{name} delivers the most: {share}.", f"That is {margin}. {best}"
-    claim = f"{_names(names)} cannot be told apart for the share delivered."
+    claim = f"{listed(names)} cannot be told apart for the share delivered."
     return claim, f"{name} delivers {share}, which is {margin}. {best}"
-
-
-def _names(names: Sequence[str]) -> str:
-    """Lists contenders, whose own names may hold commas."""
-    return listed(f"{n.replace(', ', ' (', 1)})" if ", " in n else n for n in names)
 
 
 def _coding(name: str, family: Sequence[Outcome]) -> Finding:
     gains, least = coding_gains(family), family[0].setting["w"]
     better = [w for w, gain in gains.items() if gain.low > 0]
     worse = [w for w, gain in gains.items() if gain.high < 0]
-    what = "Coding" if least == 1 else "A larger w"
-    claim = f"{what} makes no clear difference under {name}."
-    if better and worse:
-        claim = f"{what} pays under {name} at w = {listed(better)}, and costs at {listed(worse)}."
-    elif better or worse:
-        where = "" if len(better or worse) == len(gains) else f" at w = {listed(better or worse)}"
-        claim = f"{what} {'pays' if better else 'costs'} under {name}{where}."
+    what = "coding" if least == 1 else "a larger w"
+    effects = [
+        f"{effect}{'' if len(ws) == len(gains) else f' at w = {listed(ws)}'}"
+        for effect, ws in (("more", better), ("less", worse))
+        if ws
+    ]
+    claim = f"Under {name}, {what} makes no clear difference to the share delivered."
+    if effects:
+        claim = f"Under {name}, {what} delivers {', and '.join(effects)}."
     each = listed(f"{format_points(gain)} at w = {w}" for w, gain in gains.items())
     return claim, f"Against w = {least}, the share delivered changes by {each}."
 
@@ -110,20 +107,21 @@ def workload(grid: Grid) -> str:
     """Describes what all of a grid's settings have in common."""
     first = grid.outcomes[0]
     given, counts = first.given, [n for o in grid.outcomes for n in o.runs["created"]]
-    amount = "–".join(dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts))))
+    amount = " to ".join(dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts))))
     nodes = counted(first.stage.facts["nodes"], "node")
     runs = f"{counted(given['runs'], 'run')} among {nodes}"
     if given["cohorts"] > 1:
         runs = f"{counted(given['runs'], 'run')} on each of {given['cohorts']} cohorts of {nodes}"
-    made = f"from {given['messages']}"
+    made = f"They come from {given['messages']}."
     if not given["messages"]:
         sizes = " to ".join(dict.fromkeys(format_scaled(size, "B") for size in given["size_bytes"]))
-        spans = (" to ".join(dict.fromkeys(map(format_duration, s))) for s in given["intervals_s"])
+        spans = [" to ".join(dict.fromkeys(map(format_duration, s))) for s in given["intervals_s"]]
+        pace = f"every {spans[0]}" if len(spans) == 1 else "at random intervals about each mean"
         source = listed(given["sources"] or ["a random node"])
         collector = listed(given["collectors"] or ["another"])
-        made = f"of {sizes}, one every {' or '.join(spans)}, from {source} to {collector}"
+        made = f"They are {sizes} each, and come {pace}, from {source} to {collector}."
     if given["warm_up_s"]:
-        made += f", after a warm-up of {format_duration(given['warm_up_s'])}"
+        made += f" Those of the first {format_duration(given['warm_up_s'])} are not counted."
     fixed = [name for name in CONDITIONS if name not in (*grid.swept, "mean_interval")]
     sprays = {o.setting["budget"] for o in grid.outcomes} - {None}
     shared = phrases(first, fixed)
@@ -131,7 +129,7 @@ def workload(grid: Grid) -> str:
         shared.append(f"a budget of T = {min(sprays):g}")
     throughout = f" Throughout: {listed(shared)}." if shared else ""
     noun = "message" if max(counts) == 1 else "messages"
-    return f"{runs}, with {amount} {noun} a run {made}.{throughout}"
+    return f"{runs}, with {amount} {noun} a run. {made}{throughout}"
 
 
 def scope(outcome: Outcome) -> str:

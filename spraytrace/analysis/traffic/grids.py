@@ -104,7 +104,8 @@ class Grid:
         """Names a router with the choices that tell it from its other settings."""
         router = outcome.setting["router"]
         names = [name for name in self._telling[router] if name != but]
-        return ", ".join([router, *phrases(outcome, names)])
+        choices = ", ".join(phrases(outcome, names))
+        return f"{router} ({choices})" if choices else str(router)
 
     @cached_property
     def _telling(self) -> dict[str, list[str]]:

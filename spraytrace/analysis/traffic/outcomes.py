@@ -78,6 +78,11 @@ class Outcome:
         delivered = self.total("delivered_messages")
         return Ratio.of(self.total("relayed") - delivered, delivered, self.units).interval(least=0)
 
+    def bytes_per_delivery(self) -> Interval:
+        """All bytes sent, over the messages delivered. Unlike overhead, it compares across w."""
+        sent, delivered = self.total("bytes_sent"), self.total("delivered_messages")
+        return Ratio.of(sent, delivered, self.units).interval(least=0)
+
     def mean_buffer(self) -> Interval:
         each = np.ones(len(self.runs))
         return Ratio.of(self.total("mean_buffer"), each, self.units).interval(least=0)
@@ -161,6 +166,7 @@ def _row(outcome: Outcome) -> dict[str, Any]:
         "delivered_share": outcome.share_interval(outcome.share()),
         **outcome.delivery._asdict(),
         "overhead": outcome.overhead(),
+        "bytes_per_delivery": outcome.bytes_per_delivery(),
         "mean_buffer": outcome.mean_buffer(),
     }
     return {

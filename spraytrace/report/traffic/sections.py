@@ -12,13 +12,13 @@ from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Block, Card, Cards, Cell, Gallery, Listing, Section, Table
 from spraytrace.report.traffic.deadline_figure import deadline_figure
 from spraytrace.report.traffic.fate_figure import fate_figure
-from spraytrace.report.traffic.sweep_figures import DELAY, DELIVERED, OVERHEAD, sweep_figure
+from spraytrace.report.traffic.sweep_figures import BYTES, DELAY, DELIVERED, OVERHEAD, sweep_figure
 
 Item = TypeVar("Item")
 
-_MOST_CONDITIONS = 4
+_MOST_CONDITIONS = 6
 _HEADER = ("Router", "Delivered", "Expired", "Lost", "Pending", "Median delay")
-_HEADER_OF_COSTS = ("Mean delay*", "Hops*", "Overhead", "Buffer use")
+_HEADER_OF_COSTS = ("Mean delay*", "Hops*", "Overhead", "Sent a delivery", "Buffer use")
 
 
 def answer(data: ReportData) -> Section | None:
@@ -61,7 +61,7 @@ def _title(grid: Grid, outcome: Outcome) -> str:
 def _answer(grid: Grid, stem: str) -> Iterator[Block]:
     shown = _some(grid.alike())
     yield findings.workload(grid)
-    about = f"traffic named {listed(grid.names)}"
+    about = "which router delivers the most"
     yield Cards([Card(_title(grid, a[0]), about, list(findings.findings(grid, a))) for a in shown])
     if len(shown) < len(grid.alike()):
         yield f"These are {len(shown)} of {len(grid.alike())} conditions. A table below has all."
@@ -83,10 +83,11 @@ def _sweeps(grid: Grid, stem: str) -> Iterator[Block]:
             "spaced, whatever their size. A router that delivers fewer messages may well show a "
             "shorter mean delay, since it loses the slow ones."
         )
+    cost = BYTES if "w" in grid.swept else OVERHEAD  # Transfers are smaller with coding.
     for across in grid.swept:
         groups = _some(grid.alike(but=across if across in CONDITIONS else ""))
         wanted = [(group, DELIVERED) for group in groups]
-        wanted += [(groups[(len(groups) - 1) // 2], measure) for measure in (DELAY, OVERHEAD)]
+        wanted += [(groups[(len(groups) - 1) // 2], measure) for measure in (DELAY, cost)]
         by = re.sub(r"\W|_", "-", across)
         figures = [
             sweep_figure(grid, group, across, measure, f"{stem}-{measure.name}-by-{by}-{number}")
@@ -120,6 +121,7 @@ def _cells(row: dict[str, Any]) -> Iterator[Cell | str]:
         unit, size = unit_for(row[name] or 0)
         yield absent if row[name] is None else _estimate(row, name, f" {unit}", size)
     yield from ("" if row[n] is None else _estimate(row, n) for n in ("mean_hops", "overhead"))
+    yield format_scaled(row["bytes_per_delivery"], "B") if row["bytes_per_delivery"] else ""
     yield Cell(*(format_scaled(row[name], "B") for name in ("mean_buffer", "peak_buffer")))
 
 

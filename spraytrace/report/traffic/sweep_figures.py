@@ -28,6 +28,8 @@ class Measure(NamedTuple):
 DELIVERED = Measure("delivered", "Share delivered", lambda o: o.share_interval(o.share()))
 DELAY = Measure("delay", "Mean delay of the delivered", lambda o: o.delivery.mean_delay)
 OVERHEAD = Measure("overhead", "Overhead", Outcome.overhead)
+BYTES = Measure("bytes", "Data sent for each delivery", Outcome.bytes_per_delivery)
+_UNITS = {DELIVERED: ("%", 0.01), OVERHEAD: ("transfers a delivery", 1.0), BYTES: ("MB", 1e6)}
 
 
 def sweep_figure(
@@ -89,9 +91,7 @@ def _draw(
     measure: Measure,
     axes: Axes,
 ) -> None:
-    unit, size = ("%", 0.01) if measure is DELIVERED else ("transfers a delivery", 1.0)
-    if measure is DELAY:
-        unit, size = style.unit_of(row["value"] for row in rows)
+    unit, size = _UNITS.get(measure) or style.unit_of(row["value"] for row in rows)
     for index, (name, look) in enumerate(looks.items()):
         own = [row for row in rows if row["router"] == name]
         x = [places.index(row[across]) + _DODGE * (index - (len(looks) - 1) / 2) for row in own]

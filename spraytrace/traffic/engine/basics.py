@@ -10,18 +10,18 @@ _WORD_SHIFT, _BIT_MASK = 6, 63
 
 
 @inner
-def has_bit(bits: Integers, row: int, item: int) -> bool:
-    return bool(bits[row, item >> _WORD_SHIFT] >> (item & _BIT_MASK) & 1)
+def has_bit(bits: Integers, item: int) -> bool:
+    return bool(bits[item >> _WORD_SHIFT] >> (item & _BIT_MASK) & 1)
 
 
 @inner
-def set_bit(bits: Integers, row: int, item: int) -> None:
-    bits[row, item >> _WORD_SHIFT] |= 1 << (item & _BIT_MASK)
+def set_bit(bits: Integers, item: int) -> None:
+    bits[item >> _WORD_SHIFT] |= 1 << (item & _BIT_MASK)
 
 
 @inner
-def clear_bit(bits: Integers, row: int, item: int) -> None:
-    bits[row, item >> _WORD_SHIFT] &= ~(1 << (item & _BIT_MASK))
+def clear_bit(bits: Integers, item: int) -> None:
+    bits[item >> _WORD_SHIFT] &= ~(1 << (item & _BIT_MASK))
 
 
 @inner

@@ -46,8 +46,8 @@ def add_copy(s: State, node: int, number: int, part: int, quota: int) -> Any:
     copy.message, copy.part, copy.quota, copy.size = number, part, quota, units / s.rules.w
     copy.source, copy.collector, copy.created = message.source, message.collector, message.created
     copy.arrived, copy.serial = clock.now, clock.arrivals
-    copy.hops, copy.last_hop, copy.round = 0, NONE, NONE
-    set_bit(s.held, node, copy.item)
+    copy.hops, copy.last_hop, copy.round, copy.asked = 0, NONE, NONE, False
+    set_bit(s.held[node], copy.item)
     use_room(s, node, units)
     clock.arrivals += 1
     message.copies += 1
@@ -73,7 +73,7 @@ def take_quota(s: State, node: int, index: int, quota: int) -> None:
     copy.size = left / s.rules.w
     holder.changes += 1
     if not copy.quota:
-        clear_bit(s.held, node, copy.item)
+        clear_bit(s.held[node], copy.item)
         holder.count -= 1
         s.copies[node, index] = s.copies[node, holder.count]
         if holder.sending == holder.count:
@@ -117,9 +117,9 @@ def _least_worth(s: State, node: int) -> int:
         ask(s, KEEP, node, node, 0, holder.count)
         s.nodes[node].changes += 1  # The answers have overwritten the ranks of its offers.
     policy, key = s.rules.drop, mix_key(~s.rules.key, s.clock.arrivals)
-    chosen, least, serial = NONE, np.inf, 0
+    copies, chosen, least, serial = s.copies[node], NONE, np.inf, 0
     for index in range(holder.count):
-        copy = s.copies[node, index]
+        copy = copies[index]
         worth = copy.rank if by_router else _worth(copy, policy, key)
         lower = worth < least or (worth == least and copy.serial < serial)
         if (lower or chosen == NONE) and index != holder.sending:

@@ -82,9 +82,9 @@ def _place(rules: Any, key: int, copy: Any) -> int:
 def _next_delivery(s: State, link: int) -> int:
     node, peer = s.links[link].node, s.links[link].peer
     address, key = s.nodes[peer].address, mix_key(s.rules.key, s.clock.starts)
-    chosen, first = NONE, 0
+    copies, chosen, first = s.copies[node], NONE, 0
     for index in range(s.nodes[node].count):
-        copy = s.copies[node, index]
+        copy = copies[index]
         if copy.collector == address and wanted_packet(s, copy) != NONE:
             place = _place(s.rules, key, copy)
             if chosen == NONE or place < first:
@@ -92,7 +92,7 @@ def _next_delivery(s: State, link: int) -> int:
     if chosen == NONE:
         s.links[link].may_deliver = False
     else:
-        copy = s.copies[node, chosen]
+        copy = copies[chosen]
         copy.asked, copy.give, copy.round = True, 0, NONE
         ask(s, REVIEW, node, node, 0, s.nodes[node].count)
         ask(s, OFFER, node, peer, chosen, 1)
@@ -110,62 +110,65 @@ def _may_offer(s: State, link: int) -> bool:
 def _next_offer(s: State, link: int, anew: bool) -> int:
     way = s.links[link]
     own, other = s.nodes[way.node], s.nodes[way.peer]
-    if anew or way.round_at != own.changes + other.lessons:
-        way.round = _UNASKED
-    chosen = _best_offer(s, link)
-    if chosen == _UNASKED:
-        _ask_round(s, link)
-        chosen = _best_offer(s, link)
+    count, chosen = _list_lacking(s, link), _UNASKED
+    if not anew and way.round_at == own.changes + other.lessons:
+        chosen = _best_offer(s, link, count)
+    while chosen == _UNASKED:
+        _ask_round(s, link, count)
+        chosen = _best_offer(s, link, count)
     if chosen == NONE:
         way.idle_at = own.changes + other.changes
     return chosen
 
 
 @inner
-def _would_take(s: State, link: int, peer: int, address: int, copy: Any) -> bool:
-    return not (
-        has_bit(s.held, peer, copy.item)
-        or copy.collector == address
-        or has_bit(s.crossed, link >> 1, copy.item)
-    )
+def _list_lacking(s: State, link: int) -> int:
+    """Lists the copies that the peer would take as a relay, and counts them.
 
-
-@inner
-def _ask_round(s: State, link: int) -> None:
+    The loop has no branch, since a processor could not guess its outcome.
+    """
     way = s.links[link]
-    own, other = s.nodes[way.node], s.nodes[way.peer]
-    s.clock.rounds += 1
-    way.round, way.round_at = s.clock.rounds, own.changes + other.lessons
-    remembers = s.rules.avoids_path or s.rules.sends_once
-    for index in range(own.count):
-        copy = s.copies[way.node, index]
-        copy.asked = False
-        if _would_take(s, link, way.peer, other.address, copy):
-            copy.round, copy.give = way.round, 0
-            copy.asked = not (remembers and is_barred(s, copy, way.node, way.peer))
-    ask(s, REVIEW, way.node, way.node, 0, own.count)
-    ask(s, OFFER, way.node, way.peer, 0, own.count)
+    copies, lacking, address = s.copies[way.node], s.lacking, s.nodes[way.peer].address
+    held, crossed, count = s.held[way.peer], s.crossed[link >> 1], 0
+    for index in range(s.nodes[way.node].count):
+        copy, lacking[count] = copies[index], index
+        known = has_bit(held, copy.item) | has_bit(crossed, copy.item)
+        count += not (known | (copy.collector == address))
+    return count
 
 
 @inner
-def _best_offer(s: State, link: int) -> int:
+def _ask_round(s: State, link: int, count: int) -> None:
+    way = s.links[link]
+    own, copies = s.nodes[way.node], s.copies[way.node]
+    s.clock.rounds += 1
+    way.round, way.round_at = s.clock.rounds, own.changes + s.nodes[way.peer].lessons
+    remembers = s.rules.avoids_path or s.rules.sends_once
+    for place in range(count):
+        copy = copies[s.lacking[place]]
+        copy.round, copy.give = way.round, 0
+        copy.asked = not (remembers and is_barred(s, copy, way.node, way.peer))
+    if count:
+        ask(s, REVIEW, way.node, way.node, 0, own.count)
+        ask(s, OFFER, way.node, way.peer, 0, own.count)
+
+
+@inner
+def _best_offer(s: State, link: int, count: int) -> int:
     """The copy that ranks first, NONE, or _UNASKED if the last round does not cover them all."""
     way, rules = s.links[link], s.rules
-    node, peer, asked_in = way.node, way.peer, way.round
-    address, key = s.nodes[peer].address, mix_key(rules.key, s.clock.starts)
+    copies, key = s.copies[way.node], mix_key(rules.key, s.clock.starts)
     chosen, best, first = NONE, -np.inf, 0
-    for index in range(s.nodes[node].count):
-        copy = s.copies[node, index]
-        if not _would_take(s, link, peer, address, copy):
-            continue
-        if copy.round != asked_in:
+    for index in s.lacking[:count]:
+        copy = copies[index]
+        if copy.round != way.round:
             return _UNASKED
         if not copy.give or copy.rank < best:
             continue
         if rules.drop == NEWCOMER:
             quota = copy.quota if copy.give == COPIED else copy.give
             units = room_for(rules, s.messages[copy.message], quota)
-            if s.nodes[peer].used + units > rules.capacity:
+            if s.nodes[way.peer].used + units > rules.capacity:
                 continue
         place = _place(rules, key, copy)
         if chosen == NONE or copy.rank > best or place < first:

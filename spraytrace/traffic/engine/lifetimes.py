@@ -57,7 +57,7 @@ def expire_message(s: State, number: int) -> None:
         message.fate, message.ended = EXPIRED, s.clock.now
     for node in range(len(s.nodes) if message.copies else 0):
         for item in range(message.slot * items, (message.slot + 1) * items):
-            if has_bit(s.held, node, item):
+            if has_bit(s.held[node], item):
                 index = 0
                 while s.copies[node, index].item != item:
                     index += 1
@@ -77,9 +77,9 @@ def release_message(s: State) -> None:
         s.seen[message.slot, packet] = False
     for item in range(message.slot * items, (message.slot + 1) * items):
         for node in range(len(s.nodes) if s.rules.acks else 0):
-            clear_bit(s.acked, node, item)
+            clear_bit(s.acked[node], item)
         for contact in range(clock.links // 2):
-            clear_bit(s.crossed, contact, item)
+            clear_bit(s.crossed[contact], item)
     slot = s.slots[message.slot]
     forget_hops(s, slot)
     slot.next, clock.free_slot = clock.free_slot, message.slot

@@ -102,6 +102,6 @@ def _share_acks(s: State, a: int, b: int) -> None:
         s.acked[row_a, word] = s.acked[row_b, word] = s.acked[row_a, word] | s.acked[row_b, word]
     for node in (a, b):
         for index in range(s.nodes[node].count - 1, -1, -1):
-            known = has_bit(s.acked, row_a, s.copies[node, index].item)
+            known = has_bit(s.acked[row_a], s.copies[node, index].item)
             if known and index != s.nodes[node].sending:
                 drop_copy(s, node, index, ACK)

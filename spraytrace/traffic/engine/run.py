@@ -102,6 +102,7 @@ class Run:
             messages=_messages(messages),
             nodes=_nodes(timeline.addresses, host.handles),
             copies=np.zeros((nodes, _FIRST_COPIES), state.COPY),
+            lacking=np.zeros(_FIRST_COPIES, np.int64),
             links=np.zeros(2 * timeline.most_open, state.LINK),
             slots=np.zeros(_FIRST_SLOTS, state.SLOT),
             hops=np.zeros(_FIRST_HOPS, state.HOP),
@@ -152,7 +153,8 @@ class Run:
 
 def _larger_shapes(s: State, outcome: int, log_margin: int) -> dict[str, tuple[int, ...]]:
     if outcome == events.NEEDS_COPIES:
-        return {"copies": (len(s.nodes), int(s.copies.shape[1] * _GROWTH) + s.rules["items"])}
+        copies = int(len(s.lacking) * _GROWTH) + s.rules["items"]
+        return {"copies": (len(s.nodes), copies), "lacking": (copies,)}
     if outcome == events.NEEDS_HOPS:
         return {"hops": (int(len(s.hops) * _GROWTH),)}
     if outcome == events.LOG_IS_FULL and len(s.log) < 2 * log_margin:

@@ -137,7 +137,7 @@ COPY = _record(
     round=int,  # In which the router gave the next two.
     rank=float,
     give=np.int32,
-    asked=bool,
+    asked=bool,  # Until the router has answered.
     serial=int,  # Orders arrivals.
     message=np.int32,
     part=np.int32,  # It stands for the packets from part to part + quota - 1.
@@ -195,6 +195,8 @@ class State(NamedTuple):
     nodes: Records
     copies: Records
     """A row for each node, of which the first ``count`` are in use, in no order."""
+    lacking: Integers
+    """Room for the indices of one node's copies."""
     links: Records
     slots: Records
     hops: Records

@@ -94,7 +94,7 @@ def end_transfer(s: State, node: int, whole: bool) -> None:
         _acknowledge(s, copy, node, receiver.address)
     if taken:
         take_quota(s, node, index, taken)
-    if delivery and not gone and has_bit(s.acked, node, item):
+    if delivery and not gone and has_bit(s.acked[node], item):
         drop_copy(s, node, index, ACK)
     _schedule(s, node, np.inf)
     sender.goes_on = True
@@ -145,7 +145,7 @@ def _store(s: State, link: int, copy: Any, quota: int) -> None:
     new = add_copy(s, peer, copy.message, copy.part + copy.quota - quota, quota)
     new.hops, new.last_hop = copy.hops + 1, record_hop(s, copy, node, peer)
     if s.rules.bitrate == np.inf:
-        set_bit(s.crossed, link >> 1, copy.item)
+        set_bit(s.crossed[link >> 1], copy.item)
 
 
 @inner
@@ -154,8 +154,8 @@ def _acknowledge(s: State, copy: Any, node: int, collector: int) -> None:
     message, items = s.messages[copy.message], s.rules.items
     for item in range(message.slot * items, (message.slot + 1) * items):
         if message.fate == DELIVERED or (item == copy.item and items == s.rules.packets):
-            set_bit(s.acked, node, item)
-            set_bit(s.acked, collector, item)
+            set_bit(s.acked[node], item)
+            set_bit(s.acked[collector], item)
 
 
 @inner

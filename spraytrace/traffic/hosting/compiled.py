@@ -24,7 +24,7 @@ class CompiledHost:
     def __init__(self, fleet: Fleet) -> None:
         assert fleet.router in ROUTERS.values()  # The cache follows only what this file imports.
         self.router, self.call = fleet.router, np.zeros(1, CALL)[0]
-        self._routers = [fleet.start(node) for node in range(fleet.nodes)]
+        self._routers = [fleet.start(node, draws=False) for node in range(fleet.nodes)]
         with _COMPILING:
             kind = NodeType(self._routers[0])
             self.entry = int(_compile(kind).address)
@@ -50,6 +50,7 @@ def _answer(call: Any, router: Any, peer: Any, first: Any) -> None:
     if call.hook == OFFER:
         for copy in copies:
             if copy.asked:
+                copy.asked = False
                 _note_offer(copy, router.offer(peer, copy))
     elif call.hook == KEEP:
         for copy in copies:

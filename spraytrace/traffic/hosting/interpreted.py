@@ -15,6 +15,7 @@ from spraytrace.traffic.hosting.nodes import Fleet
 from spraytrace.traffic.interface import Copy, HandOver, Packet, Router
 
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_int64, ctypes.c_int64, ctypes.c_void_p)
+_NUMBERS = (float, int, Real, np.bool_)
 _AS_PACKET = np.zeros(0, COPY)[list(Packet._fields)].dtype
 
 
@@ -53,7 +54,7 @@ class PythonHost:
 def _answer_about(copies: Records, hook: int, router: Router, peer: Router) -> None:
     if hook == OFFER:
         asked = copies["asked"].nonzero()[0]
-        gives, ranks = copies["give"], copies["rank"]
+        gives, ranks, copies["asked"] = copies["give"], copies["rank"], False
         for index, packet in zip(asked.tolist(), _packets(copies.take(asked)), strict=True):
             if (offer := router.offer(peer, packet)) is not None:
                 gives[index] = _quota_of(offer, packet, router)
@@ -75,7 +76,7 @@ def _quota_of(offer: object, packet: Packet, router: Router) -> int:
         return COPIED
     if not isinstance(offer, HandOver):
         raise wrong_answer(router.offer, f"{offer!r}. It must return Copy(), HandOver() or None.")
-    if not isinstance(offer.quota, Integral) or not 0 <= offer.quota <= packet.quota:
+    if not isinstance(offer.quota, (int, Integral)) or not 0 <= offer.quota <= packet.quota:
         raise wrong_answer(
             router.offer,
             f"{offer!r}. The quota must be a whole number from 0 to the packet's {packet.quota}.",
@@ -84,6 +85,6 @@ def _quota_of(offer: object, packet: Packet, router: Router) -> int:
 
 
 def _number(value: Any, method: Callable[..., object], what: str) -> Any:
-    if not isinstance(value, float | Real | np.bool_) or math.isnan(value):
+    if not isinstance(value, _NUMBERS) or math.isnan(value):
         raise wrong_answer(method, f"{what} of {value!r}, which is not a number.")
     return value

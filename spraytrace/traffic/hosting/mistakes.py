@@ -1,5 +1,6 @@
 """Turns a mistake in a user's router into one message, with its file and line."""
 
+import difflib
 import inspect
 import linecache
 import traceback
@@ -7,7 +8,10 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from spraytrace.basics.errors import SpraytraceError, line_error
+from spraytrace.traffic.engine.state import HOOKS
 from spraytrace.traffic.interface import Router
+
+_NEARLY_THE_SAME = 0.85
 
 
 @contextmanager
@@ -37,6 +41,18 @@ def mistake_in(files: set[str], error: BaseException, otherwise: str) -> Spraytr
 def wrong_answer(method: Callable[..., object], problem: str) -> SpraytraceError:
     code = inspect.unwrap(method).__code__
     return _at(code.co_filename, code.co_firstlineno, f"{code.co_name} returned {problem}")
+
+
+def check_spelling(router: type[Router]) -> None:
+    """Refuses a method that nothing calls, and whose name is nearly that of a missing hook."""
+    methods = dict(inspect.getmembers(router, inspect.isfunction))
+    unused = [name for name in ("start", *HOOKS) if methods.get(name) is getattr(Router, name)]
+    called = {name for method in methods.values() for name in method.__code__.co_names}
+    for name in methods.keys() - called - vars(Router).keys():
+        if near := difflib.get_close_matches(name, unused, n=1, cutoff=_NEARLY_THE_SAME):
+            code = methods[name].__code__
+            problem = f"nothing calls {name}. Did you mean {near[0]!r}?"
+            raise _at(code.co_filename, code.co_firstlineno, problem)
 
 
 def _misfit(router: type[Router], error: BaseException) -> str:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -23,12 +24,17 @@ class Fleet:
     parameters: Mapping[str, Value] = field(default_factory=dict)
     key: int = 0
 
-    def start(self, node: int) -> Router:
+    @cached_property
+    def _all_parameters(self) -> dict[str, Value]:
+        return default_parameters(self.router) | dict(self.parameters)
+
+    def start(self, node: int, *, draws: bool = True) -> Router:
         router = self.router()
         router.id, router.nodes, router.w, router.capacity = node, self.nodes, self.w, self.capacity
         router.now = router.used = 0.0
-        router.random = np.random.default_rng([self.key, node])
-        vars(router).update(default_parameters(self.router) | dict(self.parameters))
+        if draws:
+            router.random = np.random.default_rng([self.key, node])
+        vars(router).update(self._all_parameters)
         router.start()
         return router
 

@@ -25,7 +25,7 @@ def sweep_parameters(
 ) -> dict[str, list[Parameters]]:
     """For each router, every combination of the values that are given for it."""
     values: dict[str, dict[str, list[Value]]] = {router: {} for router in defaults}
-    for key, texts in given.items():
+    for key, texts in sorted(given.items()):
         router, _, name = key.rpartition(".")
         router = router.rpartition(":")[2]
         if router not in defaults:

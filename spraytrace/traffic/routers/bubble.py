@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from spraytrace.basics.errors import SpraytraceError
 from spraytrace.traffic.interface import Copy, Packet, Router
 
 
@@ -21,7 +22,7 @@ class Bubble(Router):
 
     def start(self) -> None:
         if not (self.window > 0 and self.familiar > 0):
-            raise ValueError("window and familiar must be positive")
+            raise SpraytraceError("--set: bubble.window and bubble.familiar must be positive.")
         self.met_at, self.together = np.full(self.nodes, -self.window), np.zeros(self.nodes)
         self.windows_met = np.zeros(self.nodes, np.int64)
         self.community = np.arange(self.nodes) == self.id

@@ -4,6 +4,7 @@ from typing import Self
 
 import numpy as np
 
+from spraytrace.basics.errors import SpraytraceError
 from spraytrace.traffic.interface import Copy, Packet, Router
 
 
@@ -16,7 +17,9 @@ class Prophet(Router):
 
     def start(self) -> None:
         if not (self.unit > 0 and all(0 <= p <= 1 for p in (self.p_init, self.beta, self.gamma))):
-            raise ValueError("unit must be positive, and p_init, beta and gamma from 0 to 1")
+            raise SpraytraceError(
+                "--set: prophet's unit must be positive, and the rest from 0 to 1."
+            )
         self.p = np.zeros(self.nodes)
         self.aged_at = 0.0
 

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from spraytrace.basics.errors import SpraytraceError
 from spraytrace.traffic.interface import Copy, Packet
 from spraytrace.traffic.routers.prophet import Prophet
 
@@ -21,7 +22,7 @@ class ProphetV2(Prophet):
     def start(self) -> None:
         super().start()
         if not self.typical > 0:
-            raise ValueError("typical must be positive")
+            raise SpraytraceError("--set: prophet-v2.typical must be positive.")
         self.last_met = np.full(self.nodes, -np.inf)
 
     def meet(self, peer: Self) -> None:

@@ -1,0 +1,64 @@
+"""Traffic on a day of 100 cabs and on the whole trace, in units; and how it grows."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import median
+
+import spraytrace as api
+from benchmarks.measure import Bench, Cost, heading, python, row, spraytrace
+from benchmarks.speed import UNIT
+
+ROOT = Path(__file__).parent.parent
+MESSAGES = ROOT / "tests" / "vectors" / "cab-day-messages.csv"
+PLAIN_PROPHET = f"{ROOT / 'examples' / 'prophet.py'}:PlainProphet"
+LIMITS = "--ttl 5h --bitrate 2Mbps"
+DAY_CABS = 100
+GROWTH = ((500, "30s"), (500, "3s"), (5000, "30s"))
+
+
+def run(bench: Bench) -> None:
+    day, whole = bench.folder / "cab-day", bench.folder / "all-cabs"
+    cabs = sorted(log.stem.removeprefix("new_") for log in bench.logs.rglob("new_*.txt"))
+    api.ingest_trace(bench.logs, day, nodes=cabs[:DAY_CABS], since="2008-05-19T10:00:00Z", days=1)
+    api.derive_contacts(day, 80)
+    api.ingest_trace(bench.logs, whole)
+    api.derive_contacts(whole, 20)
+    api.run_traffic(day, router="epidemic,spray,prophet,maxprop", interval="1h", runs=1)
+
+    heading("Work", "Units", "Time", "Peak memory")
+    for work, line, paths in _commands(day, whole):
+        ratios, costs = [], []
+        for seed in range(bench.runs):  # A new seed, so that nothing is kept from the last round.
+            costs.append(spraytrace(f"{line} --seed {seed}", *paths))
+            unit = python("-c", UNIT, bench.logs / "**/new_*.txt", bench.folder / "unit.parquet")
+            ratios.append(costs[-1].seconds / unit.seconds)
+        cost = Cost(median(c.seconds for c in costs), max(c.peak_bytes for c in costs))
+        row(work, f"{median(ratios):.2f}", *cost.cells)
+    cold = {"NUMBA_CACHE_DIR": str(bench.folder / "cold-traffic")}
+    first = spraytrace("traffic {} --router epidemic --interval 1h", day, environment=cold)
+    row("a first run, which compiles the engine", "", *first.cells)
+    _growth(bench.folder / "loaded")
+
+
+def _commands(day: Path, whole: Path) -> Iterator[tuple[str, str, tuple[Path, ...]]]:
+    on_day = f"traffic {{}} --messages {{}} {LIMITS}"
+    for routers in ("epidemic,spray,prophet", "maxprop"):
+        line = f"{on_day} --router {routers} --buffer 5MB,50MB --runs 10"
+        yield f"Cab day: {routers} × 2 buffers × 10 runs", line, (day, MESSAGES)
+    line = f"{on_day} --router {{}} --buffer 50MB"
+    yield "Cab day: PRoPHET in plain Python, once", line, (day, MESSAGES, Path(PLAIN_PROPHET))
+    line = f"traffic {{}} {LIMITS} --router epidemic --interval 30s --buffer 50MB --runs 1"
+    yield "All cabs: epidemic, once", line, (whole,)
+
+
+def _growth(study: Path) -> None:
+    heading("Fleet", "Contacts", "Messages", "Transfers", "Time", "Peak memory")
+    for cabs, interval in GROWTH:
+        api.simulate("cabs", study, nodes=cabs, duration="1d")
+        contacts = api.derive_contacts(study, 20)["contacts"].item()
+        line = f"traffic {{}} {LIMITS} --router epidemic --buffer 50MB --runs 1"
+        cost = spraytrace(f"{line} --interval {interval}", study)
+        counts = api.query(study, "SELECT created, started FROM traffic_runs").row(0)
+        row(f"{cabs:,} cabs", *(f"{count:,}" for count in (contacts, *counts)), *cost.cells)
+        shutil.rmtree(study)

@@ -1,4 +1,4 @@
-"""PRoPHET in plain Python. It gives the rows of the built-in router, and is a start for variants."""
+"""PRoPHET in plain Python. It gives the rows of the built-in router: a start for variants."""
 
 from typing import Self
 

@@ -62,6 +62,16 @@ def test_tasks_that_do_not_fit_together_take_turns(shared):
         run(shared, abs, [1], task_bytes=3 * 10**9)
 
 
+def test_traffic_gives_the_same_rows_with_a_built_in_router_or_a_users(shared, fleet):
+    routers = ["epidemic", f"{ROOT / 'examples' / 'q_routing.py'}:QRouting"]
+    small = {"router": routers, "interval": "2h", "buffer": "3MB", "range_m": 300, "runs": 1}
+    spraytrace.run_traffic(fleet, name="here", **small)
+    spraytrace.run_traffic(fleet, scheduler=shared.address, **small)
+    rows = spraytrace.query(fleet, "FROM messages ORDER BY ALL")
+    there, here = rows.partition_by("traffic", include_key=False)
+    assert there.equals(here)
+
+
 def test_another_dask_is_named_as_the_cause(shared, monkeypatch):
     import distributed
 

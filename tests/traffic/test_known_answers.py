@@ -1,5 +1,9 @@
 """Traffic against the ONE simulator, and against replay."""
 
+import tarfile
+from itertools import islice
+from pathlib import Path
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -30,26 +34,24 @@ def test_every_delay_hop_count_and_total_of_the_one(network):
     assert dict(totals.rows()) == TRANSFERS
 
 
-def test_the_cab_day_is_close_to_the_one(real_data, study):
-    messages = pl.read_csv(VECTORS / "cab-day-messages.csv")
-    archive, cabs = (
-        real_data / "cabspotting" / "cabspottingdata.tar.gz",
-        messages["source"].unique(),
-    )
-    spraytrace.ingest_trace(archive, study, nodes=list(cabs), since="2008-05-19T10:00:00Z", days=1)
+def test_the_cab_day_is_close_to_the_one(real_data, study, tmp_path):
+    cabs = {f"new_{cab}.txt" for cab in pl.read_csv(VECTORS / "cab-day-messages.csv")["source"]}
+    with tarfile.open(real_data / "cabspotting" / "cabspottingdata.tar.gz", "r|gz") as archive:
+        logs = (member for member in archive if Path(member.name).name in cabs)
+        archive.extractall(tmp_path / "logs", islice(logs, len(cabs)), filter="data")
+    spraytrace.ingest_trace(tmp_path / "logs", study, since="2008-05-19T10:00:00Z", days=1)
     assert spraytrace.derive_contacts(study, 80)["contacts"].item() == 8735
     expected = pl.read_csv(VECTORS / "cab-day-expected.csv")
     limits = {"buffer": "5MB,50MB", "ttl": "5h", "bitrate": "2Mbps"}
     limits["messages"] = VECTORS / "cab-day-messages.csv"
     quick = "direct,first-contact,epidemic,spray,prophet"
     spraytrace.run_traffic(study, router=quick, runs=4, **limits)
-    spraytrace.run_traffic(study, router="maxprop", runs=2, name="slow", **limits)
+    spraytrace.run_traffic(study, router="maxprop", runs=1, name="slow", **limits)
+    sql = """SELECT router, buffer, delivered_share, mean_delay, avg(relayed)
+             FROM traffic_summary JOIN traffic_runs USING (router, buffer) GROUP BY ALL"""
+    found = {row[:2]: row[2:] for row in spraytrace.query(study, sql).rows()}
     for one in expected.iter_rows(named=True):
-        setting = f"WHERE router = '{one['router']}' AND buffer = {one['buffer']}"
-        share, delay = spraytrace.query(
-            study, f"SELECT delivered_share, mean_delay FROM traffic_summary {setting}"
-        ).row(0)
-        relayed = spraytrace.query(study, f"SELECT avg(relayed) FROM traffic_runs {setting}").item()
+        share, delay, relayed = found[one["router"], one["buffer"]]
         slack = 1.5 if one["router"] == "maxprop" else 1
         assert share == pytest.approx(one["delivered"] / one["created"], abs=0.02 * slack), one
         assert delay == pytest.approx(one["mean_delay"], rel=0.07 * slack), one

@@ -11,7 +11,6 @@ import spraytrace
 from spraytrace import Copy, Router, SpraytraceError
 from spraytrace.study.folder import Study
 from tests.helpers import cli, rows_of
-from tests.runtime.clusters import cluster
 
 ROOT = Path(__file__).parents[2]
 SMALL = {"interval": "2h", "buffer": "3MB", "runs": 1}
@@ -147,17 +146,3 @@ def test_an_experiment_finds_it_nearby_and_a_report_never_runs_it(tmp_path, stud
     swept = study / "report" / "figures" / "traffic-default-delivered-by-prophet-unit-1.csv"
     lines = [line.split(",")[:2] for line in swept.read_text().splitlines()[1:5]]
     assert lines == [["Mine", "600"], ["Mine", "3600"], ["prophet", "600"], ["prophet", "3600"]]
-
-
-def test_a_cluster_gives_the_same_rows(network, tmp_path):
-    router = write_router(
-        tmp_path, "def offer(self, peer, packet): return Copy(self.random.random())"
-    )
-    spraytrace.run_traffic(network, router=["epidemic", router], name="here", **SMALL)
-    with cluster(tmp_path) as started:
-        started.add_worker(cwd=ROOT)
-        spraytrace.run_traffic(
-            network, router=["epidemic", router], scheduler=started.address, **SMALL
-        )
-    there, here = rows_of(network, "messages").partition_by("traffic", include_key=False)
-    assert_frame_equal(there, here, check_exact=True)

@@ -38,8 +38,8 @@ def test_a_run_has_one_workload_under_every_setting_and_each_run_its_own(network
     spraytrace.run_traffic(network, router="direct,spray", ttl="1h,1d", size="1kB..2kB", **SMALL)
     workloads = spraytrace.query(
         network,
-        """SELECT run, list((message, created, source, collector, size) ORDER BY created)::TEXT AS all
-           FROM messages GROUP BY setting, run""",
+        """SELECT run, list((message, created, source, collector, size) ORDER BY created)::TEXT
+           AS all FROM messages GROUP BY setting, run""",
     )
     assert (len(workloads), len(workloads.unique()), workloads["all"].n_unique()) == (8, 2, 2)
     one = spraytrace.query(network, "FROM messages WHERE setting = 0 AND run = 0 ORDER BY created")
@@ -247,4 +247,4 @@ def test_what_cannot_fit_in_memory_is_refused(study, monkeypatch):
         spraytrace.run_traffic(study, router="maxprop", memory_limit="1GB")
     monkeypatch.setattr("spraytrace.runtime.resources.BASE_BYTES", 10**9 - 2 * 10**6)
     with pytest.raises(SpraytraceError, match="more copies than fit in memory"):
-        spraytrace.run_traffic(study, router="direct", sources="1", runs=1, memory_limit="1GB")
+        spraytrace.run_traffic(study, router="direct", sources="n001", runs=1, memory_limit="1GB")

@@ -1,11 +1,17 @@
-"""Compiles the engine's inner functions, and lets them call a router by its address."""
+"""Compiles the engine in less time than Numba would, and lets it call a router by its address.
+
+Like ``runtime/jit.py``, this file uses private parts of Numba.
+"""
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.imputils import lower_getattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model
@@ -14,7 +20,40 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Fields = TypeVar("Fields")
 
 types: Any = numba.types
-INNER: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _LinkedOnly(JITCodeLibrary):
+    """Code that runs only as a part of its callers, where it is optimised and assembled once.
+
+    Numba would do both for each function again, with all that the function calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _InnerCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _LinkedOnly(self.state.targetctx.codegen(), "inner")
+        return super().define_pipelines()
+
+
+INNER: dict[str, Any] = {
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": _InnerCompiler,
+}
 
 
 def inner(function: Function) -> Function:
@@ -74,7 +113,7 @@ def _get_field(context: Any, builder: Any, reference: _Reference, pointer: Any, 
 def _by_reference(typing: Any, value: Any) -> Any:
     """Stands in for a named tuple, until the calling kernel returns.
 
-    Numba would pass each of its arrays as seven arguments. That doubles the time to compile.
+    Numba would pass each of its arrays as seven arguments, which slows every call.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

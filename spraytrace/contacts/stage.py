@@ -21,13 +21,13 @@ from spraytrace.options.contacts import ContactsOptions
 from spraytrace.runtime import progress, resources
 from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.editor import Editor, edit_study
+from spraytrace.study.engine import counted_by_duckdb
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import CONTACTS, contacts_stage
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
 
 _REVISION = 1
-_DUCKDB_SHARE = 0.75  # Of a thread's memory, since DuckDB does not count all that it holds.
 
 
 class ContactSettings(Settings, options=ContactsOptions):
@@ -114,7 +114,7 @@ def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:
         ContactProblem(study.trace.axes, study.trace.nodes, tuple(drafts)),
         tuple(draft.folder.absolute() for draft in drafts.values()),
         editor.scratch().absolute(),
-        int(spare // threads * _DUCKDB_SHARE),
+        counted_by_duckdb(spare // threads),
     )
     partitions = cut_into_partitions(study, workspace)
     waiting = [partition for partition in partitions if not partition.is_stored()]

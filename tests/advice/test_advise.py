@@ -100,6 +100,17 @@ def test_a_fleet_that_loses_a_node_is_told_what_is_left(tmp_path):
     assert "No budget meets the target in both halves" in text_of(advice)
 
 
+def test_the_margin_grows_as_the_trace_shortens(study):
+    allowed = []
+    for duration in ("8d", "200d"):
+        spraytrace.simulate("poisson", study, nodes=8, duration=duration)
+        advice = spraytrace.advise(study, deadline="12h", probability=0.9)
+        allowed.append((1 - advice.safe_probability) / 0.1)
+    # Those halves hold 8 × 7 and 8 × 199 independent waits, at most 2/3 of them after spraying.
+    assert allowed[0] < math.exp(-1.645 / math.sqrt(0.1 * 8 * 7))
+    assert 0.75 < allowed[1] < math.exp(-1.645 / math.sqrt(0.1 * 8 * 199))
+
+
 def test_it_says_when_one_absent_collector_decides_the_answer(tmp_path):
     contacts = meetings(3000, 0, seed=1) + meetings(3000, HALF_S, seed=2)
     present = [c for c in contacts if 7 not in c[:2] or not 4000 < c[2] < 7000]

@@ -12,6 +12,7 @@ from scipy import stats
 from spraytrace.analysis.caveats import w_runs
 from spraytrace.analysis.comparison import combine, cut, rank
 from spraytrace.analysis.design import Design, time_groups
+from spraytrace.analysis.estimates import Estimate, Interval, Sensitivity
 from spraytrace.analysis.kaplan_meier import KaplanMeier
 from tests.analysis.samples import sample
 
@@ -176,3 +177,75 @@ def test_a_ranking_keeps_those_that_cannot_be_told_from_the_best():
     assert (found.contenders, found.coding_wins) == ((2, 3, 4), True)
     assert found.cuts[3].low < 0.5 < found.cuts[3].high
     assert w_runs([1, 2, 4, 5, 6, 9]) == "1, 2, 4 to 6 and 9"
+
+
+def cohorts_that_differ(factors, pairs=500):
+    """Evenly spread exponential delays, scaled by a factor for each cohort."""
+    return np.outer(factors, stats.expon.ppf((np.arange(pairs) + 0.5) / pairs)).ravel()
+
+
+def test_cohorts_that_differ_widen_a_quantile_and_the_censored_share():
+    delays = cohorts_that_differ(np.linspace(0.5, 1.5, 10))
+    grouped, alone = sample(delays, cohorts=10), sample(delays)
+    (_, low, high), (_, near_low, near_high) = (s.quantile(0.9).interval for s in (grouped, alone))
+    assert high - low > 3 * (near_high - near_low)
+    assert grouped.censored_share().high > 10 * alone.censored_share().high
+
+
+@pytest.mark.parametrize(("effective", "high"), [(310, 499), (290, math.inf)])
+def test_an_effective_number_just_short_of_368_still_bounds_the_tail(monkeypatch, effective, high):
+    monkeypatch.setattr(Design, "effective_trials", lambda *_: effective)
+    assert sample(range(500)).quantile(0.99).interval.high == high
+
+
+def test_a_tail_of_equal_delays_from_one_cohort_has_no_bound():
+    delays = cohorts_that_differ([1] * 10)
+    delays[:60] = 99
+    assert sample(delays, cohorts=10).quantile(0.99).interval[::2] == (99, math.inf)
+
+
+def test_two_cohorts_give_a_wide_mean_that_is_still_of_use():
+    _, low, high = sample(cohorts_that_differ([1, 1.15]), cohorts=2).mean().interval
+    margin = stats.t.ppf(0.975, 1) * 0.075
+    assert 2 * margin < high - low < 2.2 * margin
+
+
+def test_a_cut_is_as_unsure_as_the_cohorts_whose_gain_differs():
+    """Only the second setting varies, by so much that its own d(0.99) has no upper bound."""
+    factors = np.array([0.8, 1, 1, 1, 1.5])
+    before, after = (
+        sample(cohorts_that_differ(each), cohorts=5).quantile(0.99) for each in ([2] * 5, factors)
+    )
+    _, low, high = cut(before, after)
+    assert after.interval.high == math.inf
+    between = stats.t.ppf(0.975, 4) * stats.sem(np.log(factors))
+    assert between < math.log((1 - low) / (1 - high)) / 2 < 2.5 * between
+
+
+def test_five_trials_that_agree_do_not_pin_down_a_cut():
+    delays = np.arange(1.0, 501)
+    before, after = (sample(delays * factor).quantile(0.99) for factor in (1, 0.5))
+    _, low, high = cut(before, after)
+    own = math.log(before.interval.high / before.interval.low)
+    assert math.log((1 - low) / (1 - high)) > 0.5 * own
+
+
+def estimate(low, high, errors):
+    """The value 0, with bounds as given."""
+    design = Design(np.arange(len(errors)))
+    sensitivity = Sensitivity(lambda: errors, low, high, design.margin(errors), math.inf)
+    return Estimate(Interval(0, low, high), design, sensitivity)
+
+
+def test_a_skewed_interval_carries_over_and_cannot_cancel_by_chance():
+    errors = np.resize([-1.0, 1], 100)
+    assert combine(np.sum, [estimate(-1, 3, errors)]) == pytest.approx((0, -2, 3))
+    # The first's step down equals the second's step up, and their errors are the same.
+    difference = combine(lambda v: v[0] - v[1], [estimate(-1, 3, errors), estimate(-1, 1, errors)])
+    assert difference == pytest.approx((0, -1, 2))
+
+
+def test_a_gain_within_chance_is_no_win():
+    delays = np.random.default_rng(0).exponential(size=500)
+    found = rank({1: sample(delays).mean(), 2: sample(0.97 * delays[::-1]).mean()})
+    assert (found.ahead, found.contenders, found.coding_wins) == (2, (1, 2), False)

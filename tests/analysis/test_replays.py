@@ -62,4 +62,5 @@ def test_drawn_starts_cover_the_choice_of_days(study, tmp_path):
     )
     between = 2.365 * days.select(pl.all().std()).item() / 8**0.5
     assert row["covers"] == "days and pairs"
+    assert 0.99 * 132 * 8 < row["distinct_trials"] <= 132 * 8  # Each pair counts once a day.
     assert (row["mean_high"] - row["mean_low"]) / 2 == pytest.approx(between, rel=0.1)

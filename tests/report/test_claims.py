@@ -96,6 +96,14 @@ def test_a_lull_at_night_is_found_only_if_there_is_one(quiet):
     assert ratio.low < (0.3 if quiet else 1) < ratio.high < ratio.low + 0.3
 
 
+def test_a_night_before_the_start_does_not_count():
+    """Trials that start at dawn have not waited through that night."""
+    delays = np.random.default_rng(2).exponential(86400, TRIALS)
+    origin, zone = datetime(2008, 5, 17, tzinfo=UTC), ZoneInfo("UTC")
+    ratio = measures.night_ratio([sweep("x", 30 * 3600, delays, delays)], origin, zone)
+    assert ratio.low < 1 < ratio.high
+
+
 def test_the_theory_experiment(study):
     page = spraytrace.run_experiment("paper-theory", study)
     found = pl.read_csv(page.parent / "tables" / "verdicts.csv")

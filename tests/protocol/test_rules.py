@@ -64,9 +64,9 @@ def test_quota_beyond_the_object_is_not_sent(study):
 
 
 def test_the_budget_is_exact(study):
-    """⌊15 × 1.4⌋ is 21, and the float product is just below it."""
-    star = [("s", f"n{i}", i, i) for i in range(30)] + [("c", "z", 0, 0)]
-    assert trial(study, star, budget=1.4, w=15, protocol="source-spray")[1] == 20
+    """⌊45 × 1.4⌋ is 63, and the float product is just below it. The source keeps one packet."""
+    star = [("s", f"n{i}", i, i) for i in range(70)] + [("c", "z", 0, 0)]
+    assert trial(study, star, budget=1.4, w=45, protocol="source-spray")[1] == 62
 
 
 def test_packets_cascade_in_an_instant_but_hop_once_a_slot(study):

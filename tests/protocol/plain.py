@@ -4,6 +4,7 @@ import math
 import random
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from hypothesis import strategies as st
 
@@ -83,8 +84,8 @@ class World:
             return int(giver == case.source and count > 1)
         return 1 if case.tail == "direct" and 1 < count <= case.w else count // 2
 
-    def give(self, giver, receiver):
-        if count := self.gift(giver, receiver):
+    def give(self, giver, receiver, most=math.inf):
+        if count := min(self.gift(giver, receiver), most):
             self.held[receiver] = self.held[giver][-count:]
             if self.case.protocol != "epidemic":
                 del self.held[giver][-count:]
@@ -147,6 +148,95 @@ def slotted(case, schedules=None):
                 recovered_at = t if world.recovered else math.inf
             world.give(*link)
     return recovered_at, world.gifts, world.sent
+
+
+class Transfer(NamedTuple):
+    t: float
+    until: float
+    sender: int
+    receiver: int
+    given: int
+    """Nothing in a read."""
+
+
+class LimitedWorld(World):
+    """Each transfer takes effect as it begins, and its two radios are busy until it ends."""
+
+    def __init__(self, case, packet_s):
+        super().__init__(case)
+        self.packet_s, self.key = packet_s, mix_key(case.seed, case.source)
+        self.transfers, self.free_at = [], [case.created] * case.nodes
+        self.recovered_at = math.inf
+
+    def rooms(self, t):
+        """For both directions of every open link, the whole packets that fit once it is free."""
+        return {
+            link: (end - max(t, self.free_at[a], self.free_at[b])) // self.packet_s
+            for a, b, start, end in self.case.contacts
+            if start <= t <= end
+            for link in ((a, b), (b, a))
+        }
+
+    def unread(self, node):
+        """The node's packets that the collector still wants, lowest first."""
+        unseen = [packet for packet in self.held[node] if packet not in self.seen]
+        return unseen[: self.case.w - len(self.seen)]
+
+    def read_own_packets(self, t):
+        collector = self.case.collector
+        self.seen = set(self.unread(collector))
+        if self.recovered:
+            arrivals = [each.until for each in self.transfers if each.receiver == collector]
+            self.recovered_at = max([t, *arrivals])
+
+    def begin_a_transfer(self, t):
+        """Begins the read, or else the gift, that ranks first. False if there is none."""
+        case = self.case
+        rooms = {link: int(room) for link, room in self.rooms(t).items() if room >= 1}
+        links = sorted(rooms, key=lambda link: tie_rank(self.key, *link))
+        free = [(a, b) for a, b in links if self.free_at[a] <= t and self.free_at[b] <= t]
+        to_be_read = {
+            a for a, b in links if b == case.collector and t >= case.start and self.unread(a)
+        }
+        reads = [(a, b) for a, b in free if a in to_be_read and b == case.collector]
+        gifts = [(a, b) for a, b in free if a not in to_be_read and self.gift(a, b)]
+        if reads:
+            self.begin_read(t, *reads[0], rooms[reads[0]])
+        elif gifts:
+            self.begin_gift(t, *gifts[0], rooms[gifts[0]])
+        return bool(reads or gifts)
+
+    def begin_read(self, t, holder, collector, room):
+        packets = self.unread(holder)[:room]
+        self.seen |= set(packets)
+        self.occupy(t, holder, collector, len(packets), given=0)
+        if self.recovered:
+            self.recovered_at = self.free_at[collector]
+
+    def begin_gift(self, t, giver, receiver, room):
+        """Beyond w packets a gift is quota, which takes no time to send."""
+        whole = self.gift(giver, receiver)
+        given = whole if min(whole, self.case.w) <= room else room
+        self.give(giver, receiver, given)
+        self.occupy(t, giver, receiver, min(given, self.case.w), given)
+
+    def occupy(self, t, sender, receiver, packets, given):
+        self.free_at[sender] = self.free_at[receiver] = until = t + packets * self.packet_s
+        self.transfers.append(Transfer(t, until, sender, receiver, given))
+
+
+def limited(case, packet_s):
+    """As ``ideal``, and then every transfer. Times are exact if ``packet_s`` is a power of two."""
+    world, t = LimitedWorld(case, packet_s), case.created
+    openings = [start for _, _, start, _ in case.contacts]
+    while t < math.inf:
+        if t == case.start:
+            world.read_own_packets(t)
+        while world.begin_a_transfer(t):
+            pass
+        changes = (case.start, *openings, *world.free_at)
+        t = min((later for later in changes if later > t), default=math.inf)
+    return (world.recovered_at, world.gifts, world.sent), world.transfers
 
 
 def earliest_arrival(case):

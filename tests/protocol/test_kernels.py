@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -25,10 +25,16 @@ SCHEMA = {"a_id": pl.Int32, "b_id": pl.Int32, "t_start": pl.Float64, "t_end": pl
 LINKS = {"ideal": ideal.run, "slotted": slotted.run, "limited": partial(limited.run, object_s=1.5)}
 
 
+@lru_cache(maxsize=1)
+def network_of(contacts, nodes):
+    """Kept for the next run, since building it takes longer than any trial."""
+    return build_network(pl.DataFrame(contacts, SCHEMA, orient="row"), nodes)
+
+
 def run(link, case, trials=None):
     if trials is None:
         trials = make_trials([case.source], case.collector, case.created, case.start)
-    network = build_network(pl.DataFrame(case.contacts, SCHEMA, orient="row"), case.nodes)
+    network = network_of(tuple(case.contacts), case.nodes)
     spray = link(
         network, make_rule(case.budget, case.w, case.tail, case.protocol), case.seed, trials
     )
@@ -49,6 +55,14 @@ def test_ideal_equals_plain_python(case):
 @given(cases())
 def test_slotted_equals_plain_python(case):
     assert run(slotted.run, case)[0] == [plain.slotted(case)]
+
+
+@many
+@given(cases(), st.sampled_from([0.25, 0.5, 1, 2]))
+def test_limited_equals_plain_python(case, packet_s):
+    [outcome], spray = run(partial(limited.run, object_s=case.w * packet_s), case)
+    transfers = log_of(spray)[list(plain.Transfer._fields)].tolist()
+    assert (outcome, transfers) == plain.limited(case, packet_s)
 
 
 @many
@@ -115,7 +129,7 @@ def test_a_limited_transfer_fits_its_contact_and_has_both_radios(case, object_s)
 
 
 @many
-@given(cases(), st.randoms())
+@given(cases(), st.randoms(use_true_random=True))
 def test_a_fast_limited_link_is_the_ideal_one(case, rng):
     """With one contact at a time, so that no tie can fall differently."""
     pairs = [contact[:2] for contact in case.contacts]

@@ -47,8 +47,14 @@ def test_direct_delivery_waits_for_one_pair(poisson):
     assert found.mean() == pytest.approx(1, rel=0.02)
 
 
-def test_the_fitted_rate_is_the_true_one(poisson):
-    rates = spraytrace.fit_rates(poisson, start=list(range(0, 5000, 50)))
+def test_the_counted_rate_is_the_true_one(poisson):
+    rates = spraytrace.fit_rates(poisson, start=[0, DURATION_S / 2])
+    assert rates["counted_rate"].to_list() == pytest.approx([1, 1], rel=0.005)
+
+
+def test_the_fitted_rate_is_the_true_one(study):
+    """Only first meetings count, so starts that are five mean waits apart are independent."""
+    spraytrace.simulate("poisson", study, nodes=NODES, duration=600, rate=1)
+    rates = spraytrace.fit_rates(study, start=list(range(0, 500, 5)))
     assert rates["fitted_rate"].mean() == pytest.approx(1, rel=0.02)
-    assert rates["counted_rate"].mean() == pytest.approx(1, rel=0.005)
     assert 0.88 <= ((rates["fitted_rate_low"] < 1) & (rates["fitted_rate_high"] > 1)).mean() < 1

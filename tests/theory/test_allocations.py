@@ -40,6 +40,8 @@ def test_the_known_nonsymmetric_optimum():
 
 def test_thresholds_are_exact():
     assert theory.symmetric_delay(1.4, 21).exact_mean == sum(F(1, i) for i in range(7, 22))
+    # ⌊45 × 1.4⌋ is 63 packets: one at every node, the collector included.
+    assert theory.spray_delay(63, 1.4, 45).exact_mean == sum(F(1, i) for i in range(19, 63))
     assert theory.evaluate([0.1] * 10).delay.recovers
     assert theory.evaluate([2 / 3, 2 / 3, 1 / 3, 1 / 3, 1 / 3]).delay.exact_mean == F(11, 20)
     assert not theory.evaluate(["0.999999999999999999"]).delay.recovers
@@ -77,6 +79,16 @@ def test_density_distribution_and_quantiles_agree(shares, p):
     assert delay.cdf(t) == pytest.approx(p)
     assert integrate.quad(delay.pdf, 0, t)[0] == pytest.approx(p)
     assert integrate.quad(lambda t: 1 - delay.cdf(t), 0, 30)[0] == pytest.approx(delay.mean)
+
+
+def test_nothing_recovers_before_the_start():
+    delay = theory.spray_delay(100, 10, 1)
+    assert (delay.cdf(-0.1), delay.pdf(-0.1)) == (0, 0)
+
+
+def test_a_probability_that_is_met_at_the_start_needs_no_wait():
+    assert theory.spray_delay(100, 10, 1).quantile(F(9, 99)) == 0
+    assert theory.evaluate(["1/2"]).delay.quantile(0) == 0
 
 
 def test_far_tails_keep_their_digits():

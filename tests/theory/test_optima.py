@@ -79,6 +79,13 @@ def test_the_best_m_for_a_deadline_and_the_two_regimes(problem, p):
         assert max(chance(budget, m, p) for m in claimed[regime]) == most
 
 
+def test_the_regimes_reach_their_bounds_and_no_further():
+    """Minimal up to p = 1/⌈T⌉, and maximal from p = 4/(3⌊T⌋)."""
+    hair = F(1, 10**9)
+    found = [theory.regime("7/2", p) for p in (F(1, 4), F(1, 4) + hair, F(4, 9) - hair, F(4, 9))]
+    assert found == ["minimal", None, None, "maximal"]
+
+
 @settings(max_examples=25)
 @given(problems(most_nodes=24), CHANCES)
 def test_transitions_give_the_best_m_at_every_deadline(problem, p):

@@ -20,6 +20,24 @@ def test_waypoint_steps_are_uniform_except_on_arrival(speed):
     )
 
 
+def test_waypoint_nodes_go_straight_from_one_uniform_point_to_the_next():
+    tracks = waypoint_world(400, 1000, (25, 50), seed=0)
+    moves = np.diff(tracks @ [1, 1j], axis=0)
+    turns = abs(np.angle(moves[1:] / moves[:-1])) > 1e-6
+    # Two uniform points of a unit square are 0.5214 apart on average.
+    assert abs(moves).sum() / turns.sum() == pytest.approx(521.4, rel=0.02)
+    # Each tolerance is four standard errors of a median.
+    for points, error_m in ((tracks[0], 100), (tracks[1:-1][turns], 12)):
+        for axis in points.T:
+            assert np.quantile(axis, [0.1, 0.5, 0.9]) == pytest.approx([100, 500, 900], abs=error_m)
+
+
+def test_each_waypoint_world_is_a_fresh_one():
+    first, again, second = (waypoint_world(3, 5, (5, 10), 0, world) for world in (0, 0, 1))
+    assert (first == again).all()
+    assert (first != second).all()
+
+
 @pytest.mark.parametrize(("speed", "range_m"), [((5, 10), 20), ((25, 50), 80), ((25, 50), 500)])
 def test_links_against_every_pair_at_every_step(speed, range_m):
     tracks = waypoint_world(25, 400, speed, seed=1)
@@ -29,6 +47,12 @@ def test_links_against_every_pair_at_every_step(speed, range_m):
     assert sorted((a, b, t) for a, b, s, e in runs for t in range(int(s), int(e) + 1)) == sorted(
         expected
     )
+    assert not any((a, b, end + 1) in expected for a, b, _, end in runs), "a run is cut in two"
+
+
+@pytest.mark.parametrize("place", [(5, 0), (3, 4)])
+def test_links_include_a_pair_at_exactly_the_range(place):
+    assert links_at_steps(np.array([[(0, 0), place]], float), 5.0).rows() == [(0, 1, 0, 0)]
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,16 @@ import math
 import random
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import combinations
 from typing import NamedTuple
 
+import polars as pl
 from hypothesis import strategies as st
 
 from spraytrace.protocol.ties import mix_key, tie_rank
+
+SCHEMA = {"a_id": pl.Int32, "b_id": pl.Int32, "t_start": pl.Float64, "t_end": pl.Float64}
+"""The columns of a case's contacts."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +69,30 @@ def cases(draw, protocols=("spray", "spray", "spray", "source-spray", "direct", 
         created,
         created + rng.choice([0, 0, 1, 3, 8, 15]),
         rng.randrange(1000),
+    )
+
+
+@st.composite
+def crowds(draw):
+    """Many packets and long contacts, so that the collector reads while the spray goes on."""
+    rng = random.Random(draw(st.integers(0, 10**9)))
+    nodes, w = rng.randint(5, 10), rng.randint(2, 6)
+    starts = {pair: rng.randint(0, 6) for pair in combinations(range(nodes), 2)}
+    return Case(
+        nodes,
+        [
+            (*pair, t, t + rng.choice([1, 2, 4, 15]))
+            for pair, t in starts.items()
+            if rng.random() < 0.5
+        ],
+        Fraction(rng.choice([2, 3, 4, 8]), 2),
+        w,
+        rng.choice(["direct", "halve"]),
+        "spray",
+        *rng.sample(range(nodes), 2),
+        created=0,
+        start=rng.randint(0, 5),
+        seed=rng.randrange(1000),
     )
 
 

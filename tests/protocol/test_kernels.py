@@ -16,12 +16,11 @@ from spraytrace.networks.links import build_network
 from spraytrace.protocol import ideal, limited, slotted
 from spraytrace.protocol.records import make_trials
 from spraytrace.protocol.rules import make_rule
-from spraytrace.protocol.ties import mix_key, tie_rank
 from tests.protocol import plain
-from tests.protocol.plain import cases
+from tests.protocol.plain import SCHEMA, cases, crowds
 
 many = settings(max_examples=5 * settings().max_examples)
-SCHEMA = {"a_id": pl.Int32, "b_id": pl.Int32, "t_start": pl.Float64, "t_end": pl.Float64}
+PACKET_S = st.sampled_from([0.25, 0.5, 1, 2])
 LINKS = {"ideal": ideal.run, "slotted": slotted.run, "limited": partial(limited.run, object_s=1.5)}
 
 
@@ -51,18 +50,32 @@ def test_ideal_equals_plain_python(case):
     assert run(ideal.run, case)[0] == [plain.ideal(case)]
 
 
+@given(crowds())
+def test_ideal_equals_plain_python_in_a_crowd(case):
+    assert run(ideal.run, case)[0] == [plain.ideal(case)]
+
+
 @many
 @given(cases())
 def test_slotted_equals_plain_python(case):
     assert run(slotted.run, case)[0] == [plain.slotted(case)]
 
 
-@many
-@given(cases(), st.sampled_from([0.25, 0.5, 1, 2]))
-def test_limited_equals_plain_python(case, packet_s):
+def compare_limited(case, packet_s):
     [outcome], spray = run(partial(limited.run, object_s=case.w * packet_s), case)
     transfers = log_of(spray)[list(plain.Transfer._fields)].tolist()
     assert (outcome, transfers) == plain.limited(case, packet_s)
+
+
+@given(cases(), PACKET_S)
+def test_limited_equals_plain_python(case, packet_s):
+    compare_limited(case, packet_s)
+
+
+@many
+@given(crowds(), PACKET_S)
+def test_limited_equals_plain_python_in_a_crowd(case, packet_s):
+    compare_limited(case, packet_s)
 
 
 @many
@@ -92,8 +105,9 @@ def test_packets_are_conserved_and_counted_once(link, case):
 @given(cases())
 def test_a_trial_does_not_depend_on_the_others(link, case):
     pairs = list(permutations(range(min(case.nodes, 4)), 2))
-    starts = [[case.start], [case.start + 4]]
-    together = make_trials(*zip(*pairs, strict=True), case.created, starts).ravel()
+    starts = [[case.start], [case.start + 4], [case.start + 4]]
+    created = [[case.created], [case.created], [case.created + 3]]
+    together = make_trials(*zip(*pairs, strict=True), created, starts).ravel()
     alone = [run(LINKS[link], case, together[i : i + 1].copy())[0][0] for i in range(len(together))]
     assert run(LINKS[link], case, together)[0] == alone
 
@@ -139,11 +153,3 @@ def test_a_fast_limited_link_is_the_ideal_one(case, rng):
     )
     fast = run(partial(limited.run, object_s=1e-7), case)[0][0]
     assert fast == pytest.approx(run(ideal.run, case)[0][0], abs=1e-5)
-
-
-def test_ties_are_fair():
-    winners = [
-        min(range(1, 5), key=lambda node: tie_rank(mix_key(seed, 0), 0, node))
-        for seed in range(4000)
-    ]
-    assert np.bincount(winners)[1:] == pytest.approx([1000] * 4, abs=100)

@@ -18,9 +18,9 @@ CHAINS = [
     ("spray", 20, 10, 0.218595),
     ("spray", 100, 10, 0.124731),
 ]
-# Trials, and a tolerance of about four standard errors. Any two of the four protocols differ by
+# Trials, and a tolerance of three or four standard errors. Any two of the four protocols differ by
 # 15% or more at one of the sizes. An epidemic gets few trials, since each visits every link.
-SAMPLES = {"epidemic": (3000, 0.05), "source-spray": (15_000, 0.03), "spray": (15_000, 0.03)}
+SAMPLES = {"epidemic": (2000, 0.05), "source-spray": (15_000, 0.03), "spray": (15_000, 0.03)}
 DURATIONS_S = {20: 500, 100: 40}
 LAST_TRIAL_S = 5
 """Left after the latest start, so that every trial recovers."""

@@ -1,9 +1,12 @@
 """The protocol's rules, on traces that can be followed in the head."""
 
+from fractions import Fraction
+
 import polars as pl
 import pytest
 
 import spraytrace
+from spraytrace.protocol.rules import PROTOCOLS, Protocol, make_rule
 from tests.helpers import VECTORS, events_study
 
 
@@ -100,6 +103,39 @@ def test_small_packets_get_through_where_a_copy_cannot(study):
     link = {"bitrate": "8kbps", "object_size": "8kB", "budget": 1}
     assert trial(study, contacts, w=1, **link)[0] is None
     assert trial(study, contacts, w=4, **link)[0] == 32
+
+
+PACKET_A_SECOND = {"bitrate": "8kbps", "object_size": "4kB", "w": 4}
+
+
+def test_a_gift_shrinks_to_the_packets_that_fit(study):
+    contacts = [("s", "a", 0, 3.5), ("a", "c", 10, 20), ("s", "c", 30, 40)]
+    # Of the 4 packets meant for a, 3 fit. So c reads 3 at a, and its last at s.
+    assert trial(study, contacts, budget=2, **PACKET_A_SECOND)[0] == 31
+
+
+def test_a_holder_waits_for_a_busy_collector(study):
+    contacts = [("s", "a", 0, 2), ("a", "c", 10, 12), ("s", "c", 11, 14), ("s", "b", 11, 20)]
+    # c reads 2 packets at a until 12. Had s given 3 to b from 11, c would have read no more.
+    assert trial(study, contacts, budget=2, **PACKET_A_SECOND)[0] == 14
+
+
+def test_a_collector_recovers_once_its_own_packets_have_arrived(study):
+    assert trial(study, [("s", "c", 0, 10)], budget=2, start=1, **PACKET_A_SECOND)[0] == 3
+
+
+def test_a_packet_that_fits_exactly_is_not_lost_to_rounding(study):
+    """In floating point, 0.3 s holds just under three packets of 0.1 s."""
+    contacts = [("s", "c", 0, 0.3), ("s", "c", 1, 2)]
+    link = {"bitrate": "8kbps", "object_size": 400}
+    assert trial(study, contacts, budget=1, w=4, **link)[0] == pytest.approx(1.1)
+
+
+@pytest.mark.parametrize("gift", [lambda holder: holder.held, lambda holder: -1])
+def test_a_protocol_that_gives_too_much_or_too_little_is_refused(monkeypatch, gift):
+    monkeypatch.setitem(PROTOCOLS, "faulty", Protocol(gift))
+    with pytest.raises(ValueError, match=r"faulty gives .* must keep one"):
+        make_rule(Fraction(2), 1, "direct", "faulty")
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,8 @@ from spraytrace.protocol.spray import (
 from spraytrace.protocol.ties import NO_RANK, mix_key, tie_rank
 from spraytrace.runtime.jit import kernel
 
-_ROUNDING = 1e-9  # Of a packet, so that one which fits exactly is not lost.
+# So that a packet which fits exactly is not lost: a share of it, and of the time on the clock.
+_ROUNDING, _CLOCK_ROUNDING = 1e-9, 1e-15
 
 
 class _Radio(NamedTuple):
@@ -167,7 +168,8 @@ def _sooner(
     best: _Opening, sender: int, receiver: int, t: float, closes: float, radio: _Radio, spray: Spray
 ) -> _Opening:
     t = max(t, spray.nodes[sender].can_send_at, spray.nodes[receiver].can_receive_at)
-    fit = min((closes - t) / radio.packet_s + _ROUNDING, radio.w)
+    room_s = closes - t + abs(closes) * _CLOCK_ROUNDING
+    fit = min(room_s / radio.packet_s + _ROUNDING, radio.w)
     if fit < 1 or t > best.t:
         return best
     choice = Choice(tie_rank(radio.key, sender, receiver), sender, receiver)

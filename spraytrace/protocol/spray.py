@@ -90,6 +90,8 @@ def gift_size(spray: Spray, rule: Rule, node: int) -> int:
 def next_gift_time(spray: Spray, network: Network, now: float) -> float:
     """The first time from ``now`` at which a giver is linked to an empty node; else infinity."""
     tally, soonest, i = spray.tally[0], np.inf, 0
+    if tally.gifts == len(spray.nodes) - 1:  # No node is empty.
+        tally.givers = 0
     while i < tally.givers:
         giver = spray.givers[i]
         node, end = spray.nodes[giver], network.first[giver + 1]

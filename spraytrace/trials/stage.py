@@ -22,7 +22,7 @@ from spraytrace.trials.execution import draft_replay
 from spraytrace.trials.plan import Plan, plan_replay
 from spraytrace.trials.settings import ReplaySettings
 
-_REVISION = 1
+_REVISION = 2
 
 
 @with_options

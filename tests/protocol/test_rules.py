@@ -144,3 +144,14 @@ def test_a_protocol_that_gives_too_much_or_too_little_is_refused(monkeypatch, gi
 def test_baselines(study, protocol, expected):
     contacts = [("s", "a", 1, 1), ("a", "b", 2, 2), ("b", "c", 3, 3), ("s", "c", 9, 9)]
     assert trial(study, contacts, budget=8, w=1, protocol=protocol)[:2] == expected
+
+
+def test_a_packet_that_fits_exactly_gets_through_late_in_a_trace(study):
+    """As floats, the two times are a little less than 10 ms apart."""
+    opens, closes = next(
+        (a, b)
+        for k in range(99)
+        if (b := 2e6 + (k + 1) / 100) - (a := 2e6 + k / 100) < 0.01 - 1e-10
+    )
+    link = {"bitrate": 800, "object_size": 1, "budget": 1, "w": 1}
+    assert trial(study, [("s", "c", opens, closes)], **link)[0] == pytest.approx(closes)

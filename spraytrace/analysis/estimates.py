@@ -112,7 +112,7 @@ class Sample:
         value = float(curve.quantiles(probability))
         threshold_s = value if math.isfinite(value) else self.restriction_s
         errors = partial(self._exceedance_errors, threshold_s)
-        watched = float(np.mean(self.horizons_s >= threshold_s))
+        watched = float(np.mean(self._watched(threshold_s)))
         distinct = self.design.distinct * watched
         effective = self.design.effective_trials(errors()) * watched
 
@@ -146,9 +146,13 @@ class Sample:
         errors: Floats = (delays - delays.mean()) / len(delays)
         return errors
 
+    def _watched(self, threshold_s: float) -> Mask:
+        """Marks the trials that are watched so long. A delay may pass its horizon by rounding."""
+        return self.horizons_s >= min(threshold_s, float(self.horizons_s.max()))
+
     def _exceedance_errors(self, threshold_s: float) -> Floats:
         """Whether each delay is over a threshold, among the trials that are watched so long."""
-        watched = self.horizons_s >= threshold_s
+        watched = self._watched(threshold_s)
         over = watched & (self.delays > threshold_s)
         if not over.any():
             over = watched & (self.delays == threshold_s)

@@ -65,7 +65,7 @@ class Rule(NamedTuple):
 
 def make_rule(budget: Fraction, w: int, tail: str, name: str) -> Rule:
     """Tabulates a protocol for one allocation."""
-    return _tabulate(budget, w, tail, PROTOCOLS[name])
+    return _tabulate(budget, w, tail, name, PROTOCOLS[name])
 
 
 def protocol_hash(allocations: Iterable[tuple[Fraction, int]], tail: str, name: str) -> str:
@@ -78,14 +78,12 @@ def protocol_hash(allocations: Iterable[tuple[Fraction, int]], tail: str, name: 
 
 
 @lru_cache(maxsize=1024)
-def _tabulate(budget: Fraction, w: int, tail: str, protocol: Protocol) -> Rule:
+def _tabulate(budget: Fraction, w: int, tail: str, name: str, protocol: Protocol) -> Rule:
     packets = math.floor(w * budget) if protocol.coded else w
     gifts = np.zeros((2, packets + 1), np.int32)
     for is_source in (False, True):
         for held in range(1, packets + 1):
             gifts[int(is_source), held] = given = protocol.gift(Holder(held, is_source, w, tail))
             if not 0 <= given <= held - (not protocol.copies):
-                raise ValueError(
-                    f"The protocol gives {given} of {held} packets, and must keep one."
-                )
+                raise ValueError(f"{name} gives {given} of {held} packets, and must keep one.")
     return Rule(packets, w, protocol.copies, gifts)

@@ -22,7 +22,7 @@ class Ratio:
     @classmethod
     def of(cls, above: Floats, below: Floats, units: Integers) -> "Ratio":
         """The sum of ``above`` over the sum of ``below``. Each has an item for each run."""
-        above, below = np.bincount(units, above), np.bincount(units, below)
+        above, below = (np.bincount(units, side).astype(float) for side in (above, below))
         if not below.any():
             return cls(math.nan, below)
         value = float(above.sum() / below.sum())

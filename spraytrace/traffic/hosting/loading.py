@@ -5,6 +5,7 @@ A router's file is run only here, and only for the command that names it.
 
 import hashlib
 import inspect
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -128,9 +129,9 @@ def _neighbours(folder: Path) -> dict[str, Path]:
     found = {}
     for name, module in list(sys.modules.items()):
         top, file = name.partition(".")[0], getattr(module, "__dict__", {}).get("__file__")
-        beside = file and file.startswith(str(folder / top))
+        beside = str(file).startswith((f"{folder / top}.", f"{folder / top}{os.sep}"))
         if beside and top not in ("spraytrace", "__main__", _MODULE):
-            found[name] = Path(file)
+            found[name] = Path(str(file))
     return found
 
 

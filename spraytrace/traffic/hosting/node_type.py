@@ -27,6 +27,7 @@ class NodeType(types.Type):  # type: ignore[misc]
     def __init__(self, router: Router) -> None:
         self.router = type(router)
         self.row = np.dtype([(n, _column(value)) for n, value in _attributes(router)], align=True)
+        self.offsets = {name: field[1] for name, field in dict(self.row.fields).items()}
         self.attributes = {name: numba.typeof(value) for name, value in _attributes(router)}
         super().__init__(f"{self.router.__name__}({', '.join(self.attributes)})")
         for name, method in inspect.getmembers(self.router, inspect.isfunction):
@@ -70,7 +71,7 @@ class _Attributes(AttributeTemplate):
 
 
 def _pointer(context: Any, builder: Any, node: NodeType, row: Any, name: str, kind: Any) -> Any:
-    offset = context.get_constant(types.intp, (node.row.fields or {})[name][1])
+    offset = context.get_constant(types.intp, node.offsets[name])
     return builder.bitcast(builder.gep(row, [offset]), context.get_data_type(kind).as_pointer())
 
 

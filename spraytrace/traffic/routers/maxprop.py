@@ -54,7 +54,7 @@ class MaxProp(Router):
 
     def review(self, packets: Sequence[Packet]) -> None:
         """Finds the hops below which a message is young: those that a usual contact could carry."""
-        total, useful = 0.0, 0
+        total = useful = 0.0
         for carried in self.carried:
             total, useful = total + carried, useful + (carried > 0)
         usual = total / max(useful, 1)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from spraytrace.basics.units import counted
 from spraytrace.runtime import progress, resources
 from spraytrace.runtime.parallel import run_tasks
-from spraytrace.study.draft import Draft
+from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.traffic import COHORTS, KIND, LOG, SETTINGS
 from spraytrace.traffic.best import earliest_delays
@@ -49,7 +49,7 @@ def draft_traffic(
         _run(waiting, memory, advance)
     for job in jobs:
         for table in job.tables:
-            draft.keep(table, job.path(table))
+            draft.keep(table, part_path(draft.folder, table, job.index))
     settings = {job.setting: _setting_row(job) for job in jobs}
     draft.write(SETTINGS, pl.DataFrame(list(settings.values()), infer_schema_length=None))
     members = [{"cohort": i, "node_id": ids.tolist()} for i, ids in enumerate(plan.cohorts)]

@@ -154,12 +154,12 @@ def test_rows_are_the_same_on_any_threads_and_after_an_interruption(network, mon
 
 def test_the_printed_command_makes_the_same_stage(network):
     flags = "--set prophet.unit=1min,1h --set prophet.beta=0.1 --buffer 2MB,unlimited --acks"
-    first = cli("traffic", network, "--router", "prophet", "--runs", 1, *flags.split())
+    first = cli(*f"traffic study --router prophet --runs 1 {flags}".split(), cwd=network.parent)
     assert "prophet (unit = 3600)" in first.stdout, first.stderr
     assert "One run gives no interval" in first.stdout
     assert "They are 500 kB to 1 MB each, and come every 5.42 min to 7.58 min" in first.stdout
     (line,) = (c for c in stage_commands(Study.open(network)) if " traffic " in c)
-    again = cli("traffic", network, *shlex.split(line)[3:])
+    again = cli(*shlex.split(line)[1:], cwd=network.parent)
     assert "Keeping traffic/default" in again.stderr
     assert set(rows_of(network, "traffic_runs")["parameters"]) == {
         "beta=0.1,unit=60",

@@ -3,7 +3,7 @@
 from typing import Any, Unpack
 
 import spraytrace
-from spraytrace.basics.units import format_delay, format_figure, format_scaled
+from spraytrace.basics.units import format_figure, format_scaled
 from spraytrace.cli.options import Study, with_flags
 from spraytrace.cli.terminal import say, say_table
 from spraytrace.options.traffic import TrafficOptions
@@ -25,11 +25,12 @@ def traffic(study: Study, **options: Unpack[TrafficOptions]) -> None:
 
     rows = spraytrace.run_traffic(study, **options).to_dicts()
     grid = Grid(load_traffic(Folder.open(study), options["name"]))
+    unit = findings.delay_unit(rows)
     say(findings.workload(grid) + "\n")
     for alike in grid.alike():
         if conditions := grid.conditions(alike[0]):
             say(conditions[0].upper() + conditions[1:])
-        cells = ((grid.contender(o), *_cells(rows[o.setting["setting"]])) for o in alike)
+        cells = ((grid.contender(o), *_cells(rows[o.setting["setting"]], *unit)) for o in alike)
         say_table((*_HEADER, *_HEADER_OF_COSTS), cells, left=1)
         for finding in findings.findings(grid, alike):
             say(" ".join(finding))
@@ -38,7 +39,7 @@ def traffic(study: Study, **options: Unpack[TrafficOptions]) -> None:
     say(findings.scope(grid.outcomes[0]))
 
 
-def _cells(row: dict[str, Any]) -> tuple[str, ...]:
+def _cells(row: dict[str, Any], unit: str, size: float) -> tuple[str, ...]:
     share = f"{row['delivered_share']:.1%}"
     if row["delivered_share_low"] is not None:
         share += (
@@ -47,8 +48,8 @@ def _cells(row: dict[str, Any]) -> tuple[str, ...]:
     return (
         share,
         *(f"{row[f'{fate}_share']:.1%}" for fate in ("expired", "lost", "pending")),
-        "not reached" if row["d50"] is None else format_delay(row["d50"]),
-        "" if row["mean_delay"] is None else format_delay(row["mean_delay"]),
+        "not reached" if row["d50"] is None else f"{format_figure(row['d50'] / size)} {unit}",
+        "" if row["mean_delay"] is None else f"{format_figure(row['mean_delay'] / size)} {unit}",
         *(
             "" if row[name] is None else format_figure(row[name])
             for name in ("mean_hops", "overhead")

@@ -16,7 +16,7 @@ from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import PAGE
 from spraytrace.study.kinds.traffic import TRAFFIC
 
-_UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m)\b)")
+_UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m|[kMG]B|[kMG]bit)\b)")
 
 
 def write_page(data: ReportData, sections: Sequence[Section], folder: Path) -> None:

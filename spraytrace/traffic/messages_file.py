@@ -4,13 +4,12 @@ A table has the columns ``message``, ``created``, ``source``, ``collector`` and 
 writes ``TIME C ID FROM TO SIZE``, among events of other kinds. Times are from the trace's start.
 """
 
-import csv
-import io
 import re
 from collections.abc import Iterator
 from datetime import datetime
 from typing import NamedTuple
 
+from spraytrace.basics.csv_rows import csv_rows
 from spraytrace.basics.errors import SpraytraceError, line_error
 from spraytrace.basics.text import decode
 from spraytrace.basics.units import listed, parse_moment, parse_size
@@ -78,7 +77,7 @@ def _one_rows(text: str, file: str) -> Iterator[_Row]:
 def _table(text: str, file: str) -> Iterator[_Row]:
     """The five cells of each row, passing over other columns, blank rows and any title."""
     for delimiter in ",;\t| ":
-        rows = _rows(text, delimiter, file)
+        rows = csv_rows(text, delimiter, file)
         for _, cells in rows:
             header = [cell.lstrip("# ").lower() for cell in cells]
             if all(header.count(name) == 1 for name in _COLUMNS):
@@ -95,13 +94,3 @@ def _wanted(row: _Row, header: list[str], file: str) -> _Row:
     if not all(map(named.get, _COLUMNS)) or any(cells[len(header) :]):
         raise line_error(file, line, f"expected {listed(_COLUMNS)}.", ",".join(cells))
     return line, [named[name] for name in _COLUMNS]
-
-
-def _rows(text: str, delimiter: str, file: str) -> Iterator[_Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                yield reader.line_num, [cell.strip() for cell in cells]
-    except csv.Error as error:
-        raise line_error(file, reader.line_num, f"this is not CSV ({error}).") from None

@@ -1,10 +1,9 @@
 """Reads ``--pairs``: a CSV file with the columns ``source`` and ``collector``."""
 
-import csv
-import io
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from spraytrace.basics.csv_rows import csv_rows
 from spraytrace.basics.errors import SpraytraceError, line_error
 from spraytrace.basics.text import decode
 
@@ -22,22 +21,12 @@ def read_pairs(data: bytes, file: str) -> list[NamedPair]:
     """Reads the pairs, passing over other columns, blank rows and any title."""
     text = decode(data, file)
     for delimiter in ",;\t|":
-        rows = _rows(text, delimiter, file)
+        rows = csv_rows(text, delimiter, file)
         for _, cells in rows:
             header = [cell.lstrip("# ").lower() for cell in cells]
             if all(header.count(name) == 1 for name in _COLUMNS):
                 return _pairs(rows, [header.index(name) for name in _COLUMNS], len(header), file)
     raise SpraytraceError(f"{file} needs a header line with the columns source and collector.")
-
-
-def _rows(text: str, delimiter: str, file: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(cell.strip() for cell in cells):
-                yield reader.line_num, [cell.strip() for cell in cells]
-    except csv.Error as error:
-        raise line_error(file, reader.line_num, f"this is not CSV ({error}).") from None
 
 
 def _pairs(

@@ -248,3 +248,25 @@ def test_what_cannot_fit_in_memory_is_refused(study, monkeypatch):
     monkeypatch.setattr("spraytrace.runtime.resources.BASE_BYTES", 10**9 - 2 * 10**6)
     with pytest.raises(SpraytraceError, match="more copies than fit in memory"):
         spraytrace.run_traffic(study, router="direct", sources="n001", runs=1, memory_limit="1GB")
+
+
+@pytest.mark.usefixtures("quick_figures")
+def test_a_report_has_a_figure_for_each_sweep_even_in_a_ragged_grid(network):
+    ragged = {"buffer": "2MB,unlimited", "drop": "fifo,refuse"}
+    spraytrace.run_traffic(network, router="epidemic,maxprop", **ragged, **SMALL)
+    spraytrace.run_traffic(network, name="slow", router="direct", bitrate="1bps", runs=1)
+    page = spraytrace.write_report(network)
+    text, figures = page.read_text(encoding="utf-8"), page.parent / "figures"
+    assert "No message is delivered." in text
+    assert "One run gives no interval" in text
+    (by_policy,) = figures.glob("*-delivered-by-drop-policy-*.csv")
+    drawn = pl.read_csv(by_policy)
+    assert drawn["router"].unique(maintain_order=True).to_list()[:2] == ["epidemic", "maxprop"]
+    stored = "SELECT delivered_share FROM traffic_summary WHERE drop_policy = 'refuse'"
+    assert drawn["value"][1] == pytest.approx(spraytrace.query(network, stored).item())
+    curves = pl.read_csv(figures / "traffic-default-deadlines-1.csv").pivot(
+        "router", index="deadline", values="value"
+    )
+    assert (curves["maxprop"] <= curves["best possible"]).all()
+    assert curves["maxprop"].is_sorted()
+    assert curves["maxprop"][-1] > 0

@@ -1,14 +1,16 @@
 """Says what traffic shows, and what it does not, for the terminal and the report alike."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 from spraytrace.analysis.design import TAIL
 from spraytrace.analysis.estimates import Interval
 from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, grouped, phrases
 from spraytrace.analysis.traffic.outcomes import Outcome
-from spraytrace.basics.units import counted, format_duration, format_scaled, listed
+from spraytrace.basics.units import counted, format_duration, format_scaled, listed, unit_for
+
+_HOURS_BEFORE_DAYS = 1000
 
 TERMS = (
     "A message is lost when its last copy is dropped, and pending if the trace ends first. The "
@@ -57,6 +59,12 @@ def format_points(difference: Interval) -> str:
     return f"{value} points" + ("" if math.isnan(difference.low) else f" ({low} to {high})")
 
 
+def delay_unit(rows: Sequence[Mapping[str, Any]]) -> tuple[str, float]:
+    """One unit for all the delays in a table."""
+    delays = (row[name] or 0 for row in rows for name in ("d50", "mean_delay"))
+    return unit_for(max(delays), most_hours=_HOURS_BEFORE_DAYS)
+
+
 def findings(grid: Grid, alike: Sequence[Outcome]) -> Iterator[Finding]:
     """On the settings that share their conditions."""
     yield _most_delivered(grid, alike)
@@ -71,6 +79,8 @@ def _most_delivered(grid: Grid, alike: Sequence[Outcome]) -> Finding:
     leader, name = standing.leader, grid.contender(standing.leader)
     share = format_share(leader.share_interval(leader.share()))
     best = f"No router could deliver more than {leader.share('deliverable').value:.1%}."
+    if not leader.share().value:
+        return "No message is delivered.", best
     if not standing.leads:
         return f"{name} delivers {share}.", best
     second, lead = next(iter(standing.leads.items()))
@@ -103,20 +113,26 @@ def _coding(name: str, family: Sequence[Outcome]) -> Finding:
     return claim, f"Against w = {least}, the share delivered changes by {each}."
 
 
+def evidence(outcome: Outcome) -> str:
+    runs, cohorts = counted(outcome.given["runs"], "run"), outcome.given["cohorts"]
+    nodes = counted(outcome.stage.facts["nodes"], "node")
+    return (
+        f"{runs} on each of {cohorts} cohorts of {nodes}"
+        if cohorts > 1
+        else f"{runs} among {nodes}"
+    )
+
+
 def workload(grid: Grid) -> str:
     """Describes what all of a grid's settings have in common."""
     first = grid.outcomes[0]
     given, counts = first.given, [n for o in grid.outcomes for n in o.runs["created"]]
     amount = " to ".join(dict.fromkeys(f"{count:,}" for count in (min(counts), max(counts))))
-    nodes = counted(first.stage.facts["nodes"], "node")
-    runs = f"{counted(given['runs'], 'run')} among {nodes}"
-    if given["cohorts"] > 1:
-        runs = f"{counted(given['runs'], 'run')} on each of {given['cohorts']} cohorts of {nodes}"
     made = f"They come from {given['messages']}."
     if not given["messages"]:
         sizes = " to ".join(dict.fromkeys(format_scaled(size, "B") for size in given["size_bytes"]))
         spans = [" to ".join(dict.fromkeys(map(format_duration, s))) for s in given["intervals_s"]]
-        pace = f"every {spans[0]}" if len(spans) == 1 else "at random intervals about each mean"
+        pace = f"every {spans[0]}" if len(spans) == 1 else f"at {len(spans)} rates"
         source = listed(given["sources"] or ["a random node"])
         collector = listed(given["collectors"] or ["another"])
         made = f"They are {sizes} each, and come {pace}, from {source} to {collector}."
@@ -129,7 +145,7 @@ def workload(grid: Grid) -> str:
         shared.append(f"a budget of T = {min(sprays):g}")
     throughout = f" Throughout: {listed(shared)}." if shared else ""
     noun = "message" if max(counts) == 1 else "messages"
-    return f"{runs}, with {amount} {noun} a run. {made}{throughout}"
+    return f"{evidence(first)}, with {amount} {noun} a run. {made}{throughout}"
 
 
 def scope(outcome: Outcome) -> str:

@@ -57,5 +57,5 @@ def _draw(
         axes.fill_between(x, low, high, color=look["color"], alpha=0.15, linewidth=0)
         axes.plot(x, value, label=name, markevery=(_MARK_EVERY // 2, _MARK_EVERY), **look)
     axes.set(xlabel=f"Deadline ({unit})", ylabel="Delivered, of all messages (%)")
-    axes.set(xlim=(0, x[-1]), ylim=(0, 101))
+    axes.set(xlim=(0, x[-1]), ylim=(0, min(101, max(axes.get_ylim()[1], 1))))
     lines.add_legend(axes)

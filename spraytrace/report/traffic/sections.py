@@ -5,20 +5,27 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from spraytrace.analysis.traffic import findings
-from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, dimension
+from spraytrace.analysis.traffic.grids import Grid, dimension
 from spraytrace.analysis.traffic.outcomes import FAILURES, Outcome, tabulate_traffic
-from spraytrace.basics.units import format_figure, format_scaled, listed, unit_for
+from spraytrace.basics.units import format_figure, format_scaled, listed
 from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Block, Card, Cards, Cell, Gallery, Listing, Section, Table
 from spraytrace.report.traffic.deadline_figure import deadline_figure
 from spraytrace.report.traffic.fate_figure import fate_figure
-from spraytrace.report.traffic.sweep_figures import BYTES, DELAY, DELIVERED, OVERHEAD, sweep_figure
+from spraytrace.report.traffic.sweep_figures import (
+    BYTES,
+    DELAY,
+    DELIVERED,
+    OVERHEAD,
+    places_of,
+    sweep_figure,
+)
 
 Item = TypeVar("Item")
 
 _MOST_CONDITIONS = 6
 _HEADER = ("Router", "Delivered", "Expired", "Lost", "Pending", "Median delay")
-_HEADER_OF_COSTS = ("Mean delay*", "Hops*", "Overhead", "Sent a delivery", "Buffer use")
+_HEADER_OF_COSTS = ("Mean delay*", "Hops*", "Overhead", "Data per delivery", "Buffer use")
 
 
 def answer(data: ReportData) -> Section | None:
@@ -61,7 +68,7 @@ def _title(grid: Grid, outcome: Outcome) -> str:
 def _answer(grid: Grid, stem: str) -> Iterator[Block]:
     shown = _some(grid.alike())
     yield findings.workload(grid)
-    about = "which router delivers the most"
+    about = findings.evidence(grid.outcomes[0])
     yield Cards([Card(_title(grid, a[0]), about, list(findings.findings(grid, a))) for a in shown])
     if len(shown) < len(grid.alike()):
         yield f"These are {len(shown)} of {len(grid.alike())} conditions. A table below has all."
@@ -85,15 +92,19 @@ def _sweeps(grid: Grid, stem: str) -> Iterator[Block]:
         )
     cost = BYTES if "w" in grid.swept else OVERHEAD  # Transfers are smaller with coding.
     for across in grid.swept:
-        groups = _some(grid.alike(but=across if across in CONDITIONS else ""))
+        groups = _some(
+            [group for group in grid.alike(but=across) if len(places_of(group, across)) > 1]
+        )
         wanted = [(group, DELIVERED) for group in groups]
-        wanted += [(groups[(len(groups) - 1) // 2], measure) for measure in (DELAY, cost)]
+        middle = groups[(len(groups) - 1) // 2 :][:1]
+        wanted += [(group, measure) for group in middle for measure in (DELAY, cost)]
         by = re.sub(r"\W|_", "-", across)
         figures = [
             sweep_figure(grid, group, across, measure, f"{stem}-{measure.name}-by-{by}-{number}")
             for number, (group, measure) in enumerate(wanted, 1)
         ]
-        yield Gallery(figures, dimension(across).title)
+        if figures:
+            yield Gallery(figures, dimension(across).title)
 
 
 def _every_setting(grid: Grid, stem: str) -> Iterator[Block]:
@@ -105,8 +116,9 @@ def _every_setting(grid: Grid, stem: str) -> Iterator[Block]:
     yield Gallery([fate_figure(grid, a, f"{stem}-fates-{i}") for i, a in enumerate(shown, 1)])
     ordered = [outcome for alike in grid.alike() for outcome in alike]
     numbers = tabulate_traffic(ordered)
+    unit = findings.delay_unit(numbers.to_dicts())
     rows = [
-        [Cell(grid.contender(outcome), grid.conditions(outcome)), *_cells(row)]
+        [Cell(grid.contender(outcome), grid.conditions(outcome)), *_cells(row, *unit)]
         for outcome, row in zip(ordered, numbers.iter_rows(named=True), strict=True)
     ]
     yield Table((*_HEADER, *_HEADER_OF_COSTS), rows, stem, numbers)
@@ -114,11 +126,10 @@ def _every_setting(grid: Grid, stem: str) -> Iterator[Block]:
     yield from (Listing(text, f"The source of {name}") for name, text in sources.items())
 
 
-def _cells(row: dict[str, Any]) -> Iterator[Cell | str]:
+def _cells(row: dict[str, Any], unit: str, size: float) -> Iterator[Cell | str]:
     yield _estimate(row, "delivered_share", "%", 0.01)
     yield from (f"{row[f'{fate}_share']:.1%}" for fate in FAILURES)
     for name, absent in (("d50", "not reached"), ("mean_delay", "")):
-        unit, size = unit_for(row[name] or 0)
         yield absent if row[name] is None else _estimate(row, name, f" {unit}", size)
     yield from ("" if row[n] is None else _estimate(row, n) for n in ("mean_hops", "overhead"))
     yield format_scaled(row["bytes_per_delivery"], "B") if row["bytes_per_delivery"] else ""

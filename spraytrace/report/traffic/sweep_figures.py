@@ -37,7 +37,7 @@ def sweep_figure(
 ) -> Figure:
     """``outcomes`` share all their conditions, but for ``across`` if that is one."""
     shown = lines.lines_of(grid, outcomes, but=across)
-    places = _places([outcome for line in shown.values() for outcome in line], across)
+    places = places_of([outcome for line in shown.values() for outcome in line], across)
     rows = [
         {"router": name, across: place, **measure.estimate(outcome)._asdict()}
         for name, line in shown.items()
@@ -62,7 +62,7 @@ def _title(across: str) -> str:
     return title if title == across else f"the {title[0].lower()}{title[1:]}"
 
 
-def _places(outcomes: Sequence[Outcome], across: str) -> list[Any]:
+def places_of(outcomes: Sequence[Outcome], across: str) -> list[Any]:
     """The values along the axis: numbers rising, and no limit last."""
     values = dict.fromkeys(values_of(outcome).get(across) for outcome in outcomes)
     if across not in CONDITIONS:

@@ -112,7 +112,7 @@ class Run:
             crossed=np.zeros((timeline.most_open, words), np.int64),
             turns=np.zeros(nodes, np.int64),
             soonest=_tournament(nodes, leaves),
-            log=np.zeros(1, state.ENTRY),
+            log=np.zeros(1, state.LOG_ENTRY),
         )
 
     def play(

@@ -168,7 +168,7 @@ HOP = _record(
     before=np.int32,  # On the copy's path.
     next=np.int32,  # Among all hops of the message.
 )
-ENTRY = _record(
+LOG_ENTRY = _record(
     step=int,
     t=float,
     began=float,

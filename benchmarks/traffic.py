@@ -1,6 +1,5 @@
 """Traffic on a day of 100 cabs and on the whole trace, in units; and how it grows."""
 
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import median
@@ -20,11 +19,11 @@ GROWTH = ((500, "30s"), (500, "3s"), (5000, "30s"))
 def run(bench: Bench) -> None:
     day, whole = bench.folder / "cab-day", bench.folder / "all-cabs"
     cabs = sorted(log.stem.removeprefix("new_") for log in bench.logs.rglob("new_*.txt"))
-    api.ingest_trace(bench.logs, day, nodes=cabs[:DAY_CABS], since="2008-05-19T10:00:00Z", days=1)
-    api.derive_contacts(day, 80)
-    api.ingest_trace(bench.logs, whole)
-    api.derive_contacts(whole, 20)
-    api.run_traffic(day, router="epidemic,spray,prophet,maxprop", interval="1h", runs=1)
+    chosen = f"--nodes {','.join(cabs[:DAY_CABS])} --from 2008-05-19T10:00:00Z --days 1"
+    for study, selection, range_m in ((day, chosen, 80), (whole, "", 20)):
+        spraytrace(f"ingest {{}} -o {{}} {selection}", bench.logs, study)
+        spraytrace(f"contacts {{}} --range {range_m}", study)
+    spraytrace("traffic {} --router epidemic,spray,prophet,maxprop --interval 1h --runs 1", day)
 
     heading("Work", "Units", "Time", "Peak memory")
     for work, line, paths in _commands(day, whole):
@@ -55,10 +54,10 @@ def _commands(day: Path, whole: Path) -> Iterator[tuple[str, str, tuple[Path, ..
 def _growth(study: Path) -> None:
     heading("Fleet", "Contacts", "Messages", "Transfers", "Time", "Peak memory")
     for cabs, interval in GROWTH:
-        api.simulate("cabs", study, nodes=cabs, duration="1d")
-        contacts = api.derive_contacts(study, 20)["contacts"].item()
+        spraytrace(f"simulate cabs --nodes {cabs} --duration 1d -o {{}}", study)
+        spraytrace("contacts {} --range 20", study)
         line = f"traffic {{}} {LIMITS} --router epidemic --buffer 50MB --runs 1"
         cost = spraytrace(f"{line} --interval {interval}", study)
-        counts = api.query(study, "SELECT created, started FROM traffic_runs").row(0)
-        row(f"{cabs:,} cabs", *(f"{count:,}" for count in (contacts, *counts)), *cost.cells)
-        shutil.rmtree(study)
+        sql = "SELECT (SELECT count(*) FROM contacts), created, started FROM traffic_runs"
+        counts = api.query(study, sql).row(0)
+        row(f"{cabs:,} cabs", *(f"{count:,}" for count in counts), *cost.cells)

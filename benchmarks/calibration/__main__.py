@@ -77,7 +77,11 @@ def alarms() -> None:
 def advice() -> None:
     heading(
         *("Poisson trace", "Target", "Smallest meets it, %", "Safe meets it, %"),
-        *("Safe holds in the second half, %", "Safe ÷ least: median, most", "Check's coverage, %"),
+        *(
+            "Safe holds in the second half, %",
+            "Safe ÷ least: median, most",
+            "A half's interval covers, %",
+        ),
     )
     for fleet, hours, target in (
         (Fleet(24, 40, 1), 12, 0.95),
@@ -86,12 +90,13 @@ def advice() -> None:
         (Fleet(50, 20), 6, 0.99),
     ):
         tally, ratios = poisson_fleets.advice(fleet, hours * HOUR_S, target, runs=20)
+        shares = poisson_fleets.advice_coverage(fleet, hours * HOUR_S, target, runs=400)
         row(
             f"{fleet.nodes} nodes, {fleet.days} days, {fleet.per_day}/day",
             f"{target:.0%} in {hours} h",
             *(_percent(tally, event) for event in ("smallest", "safe", "safe holds")),
             f"{np.median(ratios):.2f}, {max(ratios):.2f}",
-            f"{_percent(tally, 'interval')} ({tally.relative_width('interval'):.1f}×)",
+            f"{_percent(shares, 'share')} ({shares.relative_width('share'):.1f}×)",
         )
     tally = poisson_fleets.forecast_ranges(Fleet(20, 40), runs=40)
     heading("Forecast, on Poisson traces of 20 nodes over 40 days", "Its range holds, %")

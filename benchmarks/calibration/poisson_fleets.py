@@ -8,13 +8,21 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+import polars as pl
+
 import spraytrace
 from benchmarks.calibration.tally import Tally, judge_pair
 from spraytrace import theory
+from spraytrace.advice import adviser
 from spraytrace.advice.search import budgets
+from spraytrace.advice.settings import AdviceSettings
 from spraytrace.analysis.estimates import QUANTILES, Interval
 from spraytrace.analysis.sweeps import load_sweeps
 from spraytrace.basics.units import DAY_S
+from spraytrace.mobility.poisson import poisson_meetings
+from spraytrace.networks.seeds import Stream
+from spraytrace.protocol.allocations import Allocation
 from spraytrace.report.claims.poisson import poisson_findings
 from spraytrace.study.folder import Study
 
@@ -39,6 +47,15 @@ class Fleet(NamedTuple):
 
     def chance(self, budget: Fraction | float, w: int, deadline_s: float) -> float:
         return float(theory.spray_delay(self.nodes, budget, w, self.rate).cdf(deadline_s))
+
+    def least(self, deadline_s: float, target: float) -> Allocation:
+        """The smallest budget that truly meets a target."""
+        fitting = (
+            Allocation(budget, w)
+            for budget in budgets(self.nodes)
+            for w in range(1, math.floor(self.nodes / budget) + 1)
+        )
+        return next(each for each in fitting if self.chance(*each, deadline_s) >= target)
 
 
 def replay_coverage(fleet: Fleet, options: Mapping[str, Any], runs: int) -> Tally:
@@ -76,23 +93,31 @@ def is_alarm(claim: str) -> bool:
 
 def advice(fleet: Fleet, deadline_s: float, target: float, runs: int) -> tuple[Tally, list[float]]:
     """Judges advice by the theory. Also gives each safe budget over the least that would do."""
-
-    def will_do(budget: Fraction) -> bool:
-        ws = range(1, math.floor(fleet.nodes / budget) + 1)
-        return any(fleet.chance(budget, w, deadline_s) >= target for w in ws)
-
-    tally, ratios, least = Tally(), [], next(filter(will_do, budgets(fleet.nodes)))
+    tally, ratios, least = Tally(), [], fleet.least(deadline_s, target).budget
     for study in fleet.studies(runs):
         found = spraytrace.advise(study, deadline=deadline_s, probability=target)
         for name, option in (("smallest", found.best), ("safe", found.safe)):
             truth = fleet.chance(option.budget, option.w, deadline_s) if option else 0
             tally.count(name, truth >= target)
             tally.count(f"{name} holds", bool(option and option.verdict == "holds"))
-            if option:
-                check = Interval(option.check.probability, option.check.low, option.check.high)
-                tally.judge("interval", check, truth)
         ratios.append(found.safe.budget / least if found.safe else math.inf)
     return tally, ratios
+
+
+def advice_coverage(fleet: Fleet, deadline_s: float, target: float, runs: int) -> Tally:
+    """Judges the interval of the share in time, at the least allocation that meets the target."""
+    allocation, tally = fleet.least(deadline_s, target), Tally()
+    end_s, node_ids = fleet.days * DAY_S / 2, np.arange(fleet.nodes, dtype=np.int32)
+    for seed in range(runs):
+        a, b, t = poisson_meetings(fleet.nodes, end_s, fleet.rate, np.random.default_rng(seed))
+        contacts = pl.DataFrame({"a_id": a, "b_id": b, "t_start": t, "t_end": t})
+        networks = adviser.Fleet([node_ids], [contacts], [], end_s, chosen_on_both_halves=False)
+        settings = AdviceSettings.parse(
+            {"deadline": deadline_s, "probability": target, "seed": seed}
+        )
+        half = adviser.half_scorer(networks, settings, 0, end_s, Stream.ADVICE_CHECK)
+        tally.judge("share", half.share(allocation).interval, fleet.chance(*allocation, deadline_s))
+    return tally
 
 
 def forecast_ranges(fleet: Fleet, runs: int) -> Tally:

@@ -43,7 +43,7 @@ def find_advice(fleet: Fleet, settings: AdviceSettings) -> tuple[Advice, pl.Data
     split_s, target, nodes = fleet.end_s / 2, settings.probability, len(fleet.members[0])
     grid = list(survey(nodes))
     with progress.task("Surveying allocations in the first half", len(grid)) as advance:
-        first = _scorer(fleet, settings, 0, split_s, Stream.ADVICE_SEARCH)
+        first = half_scorer(fleet, settings, 0, split_s, Stream.ADVICE_SEARCH)
         for allocation in grid:
             first.score(allocation)
             advance(1)
@@ -56,7 +56,7 @@ def find_advice(fleet: Fleet, settings: AdviceSettings) -> tuple[Advice, pl.Data
     delays_s = [tried.delay for tried in first.tried.values() if tried.delay is not None]
 
     with progress.task("Checking on the second half"):
-        second = _scorer(fleet, settings, split_s, fleet.end_s, Stream.ADVICE_CHECK)
+        second = half_scorer(fleet, settings, split_s, fleet.end_s, Stream.ADVICE_CHECK)
         hindsight = None
         if attainable and second.score(best) < target:
             hindsight = _in_hindsight(first, second, best, target)
@@ -87,9 +87,10 @@ def find_advice(fleet: Fleet, settings: AdviceSettings) -> tuple[Advice, pl.Data
     return advice, pl.DataFrame(rows, schema_overrides={"delay": pl.Float64}).sort("budget", "w")
 
 
-def _scorer(
+def half_scorer(
     fleet: Fleet, settings: AdviceSettings, begin_s: float, until_s: float, stream: Stream
 ) -> Scorer:
+    """Draws the trials of one half, in every cohort."""
     rng, nodes, halves = generator(settings.seed, stream), len(fleet.members[0]), []
     for contacts in fleet.contacts:
         draws = draw_trials(

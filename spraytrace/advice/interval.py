@@ -56,4 +56,10 @@ def clustered_share(
         freedom = total**2 / sum(variance**2 / max(groups - 1, 1) for variance, groups in parts)
         widening = special.stdtrit(freedom, TAIL) / special.ndtri(TAIL)
         effective = min(effective, share * (1 - share) / total / widening**2)
-    return Share(share_interval(share, effective), math.sqrt(total))
+    interval = share_interval(share, effective)
+    if total:
+        # Misses that come in bunches are more skewed than binomial ones, so the lower end allows
+        # for up to one bunch more.
+        padded = effective + (1 - effective / len(recovered))
+        interval = interval._replace(low=share_interval(share * effective / padded, padded).low)
+    return Share(interval, math.sqrt(total))

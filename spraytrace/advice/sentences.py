@@ -70,7 +70,7 @@ def method(advice: Advice) -> str:
     if advice.chosen_on_both_halves:
         text += (
             " --min-active-days chose the nodes by the whole trace, so it has looked at the second "
-            "half. The check is kinder than the future will be."
+            "half. The check may be kinder than the future."
         )
     return text
 

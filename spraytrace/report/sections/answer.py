@@ -89,7 +89,7 @@ def _margin(sweep: Sweep, best: Outcome, statistic: str) -> Iterator[str]:
         )
     if len(ranking.contenders) == 1:
         yield f"It takes {format_delay(ours.value)}, {against}."
-        yield "That is clear against every other w."
+        yield "That is clear against every other w replayed."
     else:
         yield f"w = {best.w} is ahead with {format_delay(ours.value)}, {against}."
     yield labels.cohort_spread(sweep, rival, best, statistic)
@@ -113,6 +113,6 @@ def _overall(sweeps: list[Sweep]) -> Iterator[str]:
         tails = sum(sweep.rankings["d99"].coding_wins for sweep in compared)
         yield (
             f"Of {len(compared)} settings, plain replication has the lowest mean in {means}, and "
-            f"coding clearly shortens d(0.99) in {tails}. Chance alone would give that in up to 1 "
-            "setting in 20."
+            f"coding clearly shortens d(0.99) in {tails}. Chance alone shows such a gain in up "
+            "to 1 setting in 20."
         )

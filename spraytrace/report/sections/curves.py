@@ -59,6 +59,7 @@ def _curve(sweep: Sweep, outcome: Outcome, probabilities: Floats) -> pl.DataFram
     delays = curve.quantiles(probabilities)
     if outcome.w in (sweep.outcomes[0].w, sweep.outcomes[-1].w):
         bands = np.array([outcome.sample.quantile(p, curve).interval for p in probabilities])
+        bands[:, 2] = np.maximum.accumulate(bands[:, 2])  # Once open, a band stays open.
         _, low, high = np.where(np.isfinite(delays), bands.T, np.nan)
         if model := sweep.poisson_delay(outcome.w):
             predicted = np.array([model.quantile(p) for p in probabilities.tolist()])

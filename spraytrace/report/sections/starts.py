@@ -59,8 +59,10 @@ def _spread(sweeps: list[Sweep]) -> Iterator[str]:
     if len(cuts):
         yield (
             f"the cut from {ws} runs from {labels.percent(cuts.min())} to "
-            f"{labels.percent(cuts.max())} at {len(cuts)} of {len(fixed)} single starts."
+            f"{labels.percent(cuts.max())} over {len(cuts)} single starts."
         )
+        if len(cuts) < len(fixed):
+            yield f"At {len(fixed) - len(cuts)} more, d(0.99) is not reached."
     else:
         yield f"no single start reaches d(0.99) at both ends of {ws}."
     for sweep in (sweep for sweep in sweeps if sweep.drawn):

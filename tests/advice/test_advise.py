@@ -172,6 +172,7 @@ def test_a_half_gives_the_delays_that_replay_does(tmp_path, link):
         )
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_an_experiment_stores_advice_until_the_trace_changes(tmp_path, study):
     experiment = tmp_path / "advice.toml"
     experiment.write_text(

@@ -6,6 +6,9 @@ import tarfile
 import pytest
 
 import spraytrace
+from spraytrace.analysis.sweeps import load_sweeps
+from spraytrace.report.claims.poisson import poisson_findings
+from spraytrace.study.folder import Study
 
 # By the number of cabs, in order of name, and the range: contacts, and their seconds.
 KNOWN = {
@@ -82,3 +85,10 @@ def test_sampling_would_miss_most_contacts(cabs):
 def test_the_audit_passes(cabs, few_cabs):
     assert spraytrace.audit_contacts(cabs, 300)["ok"].all()
     assert spraytrace.audit_contacts(few_cabs, 300, range_m=80)["ok"].all()
+
+
+def test_one_cohort_is_enough_to_fault_the_poisson_model(cabs):
+    given = {"cohort": 100, "min_active_days": 24, "range_m": 20}
+    spraytrace.replay(cabs, budget=10, w="1,10", start="9d", **given)
+    ((claim, _),) = poisson_findings(load_sweeps(Study.open(cabs), "default"))
+    assert "times too short" in claim

@@ -103,7 +103,7 @@ def test_a_bursty_fleet_faults_the_poisson_model_and_each_start_is_shown(fleet):
     spraytrace.replay(fleet, budget=2, w="1,7", range_m=300, start="0,6h,12h", trials="all")
     page = spraytrace.write_report(fleet)
     text = Page(page).text
-    assert re.search(r"The Poisson model's d\(0.99\) is [^.]*\d times too short", text)
+    assert re.search(r"The Poisson model's d\(0.99\) is [^.]*\d\.\d times too short", text)
     assert "The result is for that moment" in text
     by_start = pl.read_csv(page.parent / "figures" / "cut-by-start.csv")
     by_w = "SELECT list(d99 ORDER BY w) FROM summary "

@@ -1,4 +1,4 @@
-"""python -m benchmarks cabspottingdata.tar.gz [--only speed,peers,experiments,growth,awkward]"""
+"""python -m benchmarks cabspottingdata.tar.gz [--only speed,peers,reading,...]"""
 
 import argparse
 import os
@@ -7,12 +7,13 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from benchmarks import awkward, experiments, growth, peers, speed
+from benchmarks import awkward, experiments, growth, peers, reading, speed
 from benchmarks.measure import Bench
 
 SUITES = {
     "speed": speed.run,
     "peers": peers.run,
+    "reading": reading.run,
     "experiments": experiments.run,
     "growth": growth.run,
     "awkward": awkward.run,

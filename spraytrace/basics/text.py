@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from spraytrace.basics.errors import SpraytraceError, line_error
 
 MAX_LINE_CHARS = 1_000_000
@@ -15,6 +17,9 @@ HEAD_BYTES = 1 << 16
 
 _BLOCK_CHARS = 1 << 22
 _LINES_IN_A_VALUE = 50
+_WINDOWS = 12
+_WIDEST_UNIT_BYTES = 4
+_UTF_8 = "utf-8-sig"
 _WESTERN = "cp1252"
 _CODE_PAGES = [_WESTERN, "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5"]
 # Marks inside the text come from joining files, Ctrl-Z is how DOS ended one, and NUL is padding.
@@ -47,7 +52,7 @@ def encoding_of(data: bytes) -> str:
         return "utf-16-le"
     if odd and all(odd) and not any(even):
         return "utf-16-be"
-    return "utf-8-sig"
+    return _UTF_8
 
 
 def decode(data: bytes, file: str) -> str:
@@ -66,60 +71,113 @@ def decode(data: bytes, file: str) -> str:
 def head_text(head: bytes, encoding: str | None = None) -> str:
     """The beginning of a file as text, to tell its format by. Never fails."""
     marked = encoding_of(head)
-    encoding = encoding if encoding and marked == "utf-8-sig" else marked
+    encoding = encoding if encoding and marked == _UTF_8 else marked
     return _visible(_plain(head.removeprefix(codecs.BOM_UTF8).decode(encoding, "replace")))
 
 
 class TextStream:
-    """A file of any size as text, a block at a time, with ``\\n`` for every line ending.
+    """A file of any size as UTF-8, a block at a time, with ``\\n`` for every line ending.
 
     A byte-order mark overrules ``encoding``. With neither, what is not UTF-8 is read in the
     likeliest code page, which ``guessed`` then names.
     """
 
     def __init__(self, stream: IO[bytes], file: str, encoding: str | None = None) -> None:
-        head = stream.read(16)
+        self._start = stream.read(16)
         stream.seek(0)
-        marked = encoding_of(head)
-        if marked != "utf-8-sig" or head.startswith(codecs.BOM_UTF8):
+        marked = encoding_of(self._start)
+        if marked != _UTF_8 or self._start.startswith(codecs.BOM_UTF8):
             encoding = None
-        self._encoding = encoding or marked
-        errors = "surrogateescape" if self._encoding == "utf-8-sig" else "strict"
-        self._text = io.TextIOWrapper(stream, self._encoding, errors)
-        self._file, self._line = file, 1
+        self._stream, self._file, self._encoding = stream, file, encoding or marked
         self.guessed: str | None = None
 
-    def blocks(self, *, whole_lines: bool = True) -> Iterator[tuple[int, str]]:
-        """Each block with the number of its first line."""
-        try:
-            while block := self._text.read(_BLOCK_CHARS):
-                block += self._text.readline(MAX_LINE_CHARS + 1)
-                for _ in range(_LINES_IN_A_VALUE):
-                    if block.count('"') % 2 == 0 or not (more := self._text.readline(1 << 16)):
-                        break
-                    block += more
-                if whole_lines:
-                    block += "" if block.endswith("\n") else self._text.readline(MAX_LINE_CHARS)
-                    self._check_lengths(block)
-                yield self._line, _visible(self._mended(block))
-                self._line += block.count("\n")
-        except UnicodeError:
-            raise SpraytraceError(
-                f"{self._file} is not {self._encoding} text throughout. "
-                "Name its encoding with --encoding, or save it as UTF-8."
-            ) from None
+    def blocks(self) -> Iterator[tuple[int, int, bytes]]:
+        """Yields whole lines, with the number of the first and their count."""
+        line, held = 1, b""
+        for chunk, is_last in self._chunks():
+            held += chunk
+            self._check_lengths(held, line)
+            if is_last and held and not held.endswith(b"\n"):
+                held += b"\n"
+            if cut := len(held) if is_last else _end_of_rows(held):
+                block, held = self._clean(held[:cut]), held[cut:]
+                count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
+                yield line, count, block
+                line += count
 
-    def _check_lengths(self, block: str) -> None:
+    def pieces(self) -> Iterator[str]:
+        """Yields the text cut anywhere, for formats whose lines may have any length."""
+        held = b""
+        for chunk, is_last in self._chunks():
+            held += chunk
+            # No code page has these inside a character.
+            cut = len(held) if is_last else 1 + max(map(held.rfind, (b"\n", b" ", b",")))
+            piece, held = held[:cut], held[cut:]
+            yield self._clean(piece).decode()
+
+    def sample(self, size: int) -> tuple[bytes, bytes]:
+        """About ``size`` bytes of whole lines: the first, and some from all through the rest."""
+        total = self._stream.seek(0, io.SEEK_END)
+        if total <= size:
+            whole = self._window(0, total)
+            return self._clean(whole if whole.endswith(b"\n") else whole + b"\n"), b""
+        first, width = size // 4, size * 3 // 4 // _WINDOWS
+        starts = np.linspace(first, total - width, _WINDOWS).astype(int)
+        starts -= starts % _WIDEST_UNIT_BYTES
+        later = (self._window(start, width).partition(b"\n")[2] for start in starts.tolist())
+        return (
+            self._clean(_whole_lines(self._window(0, first))),
+            self._clean(b"".join(map(_whole_lines, later))),
+        )
+
+    def _window(self, start: int, size: int) -> bytes:
+        self._stream.seek(start)
+        data = self._stream.read(size)
+        if self._encoding != _UTF_8:
+            mark = next((mark for mark, _ in _MARKS if start and self._start.startswith(mark)), b"")
+            data = (mark + data).decode(self._encoding, "replace").encode(errors="replace")
+        return _with_plain_endings(data)
+
+    def _chunks(self) -> Iterator[tuple[bytes, bool]]:
+        """Yields the bytes, transcoded and with plain line endings, and whether they end there."""
+        decoder = codecs.getincrementaldecoder(self._encoding)()
+        held, following = b"", self._stream.read(_BLOCK_CHARS)
+        while data := following:
+            following = self._stream.read(_BLOCK_CHARS)
+            if self._encoding != _UTF_8:
+                try:
+                    data = decoder.decode(data, not following).encode()
+                except UnicodeError:
+                    raise SpraytraceError(
+                        f"{self._file} is not {self._encoding} text throughout. "
+                        "Name its encoding with --encoding, or save it as UTF-8."
+                    ) from None
+            data, held = held + data, b""
+            if following and data.endswith(b"\r"):
+                data, held = data[:-1], b"\r"
+            yield _with_plain_endings(data), not following
+
+    def _check_lengths(self, block: bytes, line: int) -> None:
         start = 0
         while len(block) - start > MAX_LINE_CHARS:
-            end = block.rfind("\n", start, start + MAX_LINE_CHARS + 1)
+            end = block.rfind(b"\n", start, start + MAX_LINE_CHARS + 1)
             if end < 0:
-                problem = f"a line may have at most {MAX_LINE_CHARS:,} characters. Is this a trace?"
-                raise line_error(self._file, self._line + block.count("\n", 0, start), problem)
+                long = block[start:].partition(b"\n")[0]
+                end = start + len(long)
+                if len(long.decode(errors="replace")) > MAX_LINE_CHARS:
+                    problem = f"a line may have at most {MAX_LINE_CHARS:,} characters."
+                    line += block.count(b"\n", 0, start)
+                    raise line_error(self._file, line, f"{problem} Is this a trace?")
             start = end + 1
 
+    def _clean(self, block: bytes) -> bytes:
+        if block.isascii() and b"\0" not in block and b"\x1a" not in block:
+            return block
+        text = block.removeprefix(codecs.BOM_UTF8).decode(errors="surrogateescape")
+        return _visible(self._mended(text)).encode()
+
     def _mended(self, block: str) -> str:
-        if block.isascii() or not _STRAY_BYTE.search(block):
+        if not _STRAY_BYTE.search(block):
             return block
         strays = len(block) - len(block.encode("utf-8", "ignore").decode())
         sound = len(block) - len(block.encode("ascii", "ignore")) - strays
@@ -127,6 +185,31 @@ class TextStream:
             return _STRAY_BYTE.sub(lambda byte: _in_code_page(_bytes(byte[0]), _WESTERN), block)
         self.guessed = self.guessed or _guess_code_page(_bytes(block))
         return _in_code_page(_bytes(block), self.guessed)
+
+
+def _with_plain_endings(data: bytes) -> bytes:
+    if b"\r" not in data:
+        return data
+    codes = np.frombuffer(data, np.uint8)
+    if ((codes[:-1] == ord("\r")) & (codes[1:] != ord("\n"))).any() or data.endswith(b"\r"):
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data.replace(b"\r", b"")  # Several times faster than looking for both bytes.
+
+
+def _whole_lines(data: bytes) -> bytes:
+    return data[: data.rfind(b"\n") + 1]
+
+
+def _end_of_rows(data: bytes) -> int:
+    """Where the last whole line ends that leaves no quoted value open, or 0 to wait for more."""
+    cut = last = data.rfind(b"\n") + 1
+    quotes = data.count(b'"', 0, cut) if b'"' in data else 0
+    for _ in range(_LINES_IN_A_VALUE):
+        if quotes % 2 == 0:
+            return cut
+        cut, end = data.rfind(b"\n", 0, cut - 1) + 1, cut
+        quotes -= data.count(b'"', cut, end)
+    return last
 
 
 def _bytes(text: str) -> bytes:

@@ -1,16 +1,20 @@
 """The commands that give a study its trace."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Unpack
+from typing import TYPE_CHECKING, Annotated, Unpack
 
 import typer
 
 import spraytrace
-from spraytrace.basics.units import counted, format_duration, format_instant, listed
-from spraytrace.cli.options import Output, with_flags
-from spraytrace.cli.terminal import say_facts
+from spraytrace.basics.units import counted, format_duration, format_exact, format_instant, listed
+from spraytrace.cli.options import Output, flag, option, with_flags
+from spraytrace.cli.terminal import say, say_facts, say_table
 from spraytrace.options.trace import IngestOptions, SimulateOptions
+
+if TYPE_CHECKING:
+    from spraytrace.ingest.preview import Preview
 
 
 @with_flags
@@ -18,11 +22,24 @@ def ingest(
     source: Annotated[
         list[Path], typer.Argument(metavar="SOURCE...", help="Files, folders, globs or archives.")
     ],
-    output: Output,
+    output: Annotated[
+        Path | None, option("STUDY", "The study's folder, made if need be.", "-o", "--output")
+    ] = None,
+    *,
+    preview: Annotated[
+        bool, flag("--preview", "Show how a sample would be read, and write nothing.")
+    ] = False,
     **options: Unpack[IngestOptions],
 ) -> None:
     """Read GPS logs, or ready contacts, into a study."""
-    say_facts(trace_facts(spraytrace.ingest_trace(source, output, **options)))
+    if preview:
+        from spraytrace.ingest.preview import preview_trace
+
+        _say_preview(preview_trace(source, options))
+    elif output is None:
+        raise typer.BadParameter("Name the study's folder, or give --preview.", param_hint="'-o'")
+    else:
+        say_facts(trace_facts(spraytrace.ingest_trace(source, output, **options)))
 
 
 @with_flags
@@ -43,8 +60,7 @@ def trace_facts(trace: "spraytrace.Trace") -> Iterator[tuple[str, str]]:
     yield "Span", f"{format_duration(trace.end_s)} {origin}"
     if trace.timezone:
         yield "Time zone", f"{trace.timezone}, assumed for times with no offset (--timezone)"
-    for index, assumption in enumerate(trace.assumptions):
-        yield "" if index else "Assumed", assumption
+    yield from _under("Assumed", trace.assumptions)
     if trace.has_positions:
         yield "Fixes", f"{trace.fixes:,}"
         yield "Segments", f"{trace.segments:,} ({trace.active_seconds:,.0f} active seconds)"
@@ -58,6 +74,31 @@ def trace_facts(trace: "spraytrace.Trace") -> Iterator[tuple[str, str]]:
     if trace.skipped_files:
         skipped = trace.skipped_files.items()
         yield "Skipped", listed((f"{Path(name).name} ({why})" for name, why in skipped), 5)
+
+
+def _say_preview(preview: "Preview") -> None:
+    facts = [("Format", preview.format or "not settled")]
+    roles = [f"{role} = {name}" for name, role in preview.columns if role]
+    unused = [name for name, role in preview.columns if not role]
+    facts += _under("Columns", roles) + _under("Not used", [listed(unused, 30)] if unused else [])
+    facts += _under("Assumed", preview.assumptions)
+    doubts = [*preview.doubts, *([preview.question] if preview.question else [])]
+    lines = [line for doubt in doubts for line in doubt.splitlines()]
+    facts += _under("Would stop" if preview.question else "Doubts", lines or ["none in the sample"])
+    say_facts(facts)
+    if rows := [[_cell(value) for value in row] for row in preview.rows.iter_rows()]:
+        say()
+        say_table(preview.rows.columns, rows, left=1)
+
+
+def _under(label: str, lines: Sequence[str]) -> list[tuple[str, str]]:
+    return [("" if index else label, line) for index, line in enumerate(lines)]
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, datetime):
+        return f"{value} UTC"
+    return format_exact(value) if isinstance(value, float) else "" if value is None else str(value)
 
 
 def _by_reason(counts: Mapping[str, int]) -> str:

@@ -10,6 +10,8 @@ from spraytrace.basics.errors import SpraytraceError, line_error, warn
 from spraytrace.basics.units import counted, listed
 
 UNPARSABLE, OUT_OF_RANGE, REPEATED = "unparsable", "position out of range", "repeated"
+CLEAR_MAJORITY = 3
+"""Files that outnumber the others this many times are not stopped by them."""
 
 _REJECTS = pl.Schema({"file": pl.String, "line": pl.Int64, "reason": pl.String, "text": pl.String})
 _TEXT_CHARS = 500
@@ -36,11 +38,18 @@ class IngestLog:
         self._rows: Counter[str] = Counter()
         self._left_out: Counter[str] = Counter()
         self._rejects = [pl.DataFrame(schema=_REJECTS)]
+        self._sorted = True
         self._lock = Lock()
 
-    def count_rows(self, file: int, rows: int) -> None:
+    def count_rows(self, files: pl.Series) -> None:
+        """Counts rows that were read, given the file of each."""
+        runs = files.rle().struct.unnest()
         with self._lock:
-            self._rows[self.files[file]] += rows
+            for file, count in runs["value", "len"].iter_rows():
+                self._rows[self.files[file]] += count
+
+    def rows_of(self, file: str) -> int:
+        return self._rows[file]
 
     def reject(self, rows: pl.DataFrame, reason: str | pl.Expr, text: pl.Expr) -> None:
         """Sets faulty rows aside. ``text`` shows what each row said."""
@@ -55,6 +64,7 @@ class IngestLog:
         )
         with self._lock:
             self._rejects.append(rejects)
+            self._sorted = False
 
     def keep_unless(
         self, rows: pl.DataFrame, faulty: pl.Expr, reason: str, text: pl.Expr
@@ -78,36 +88,47 @@ class IngestLog:
     @property
     def rejects(self) -> pl.DataFrame:
         with self._lock:
-            return pl.concat(self._rejects).sort("file", "line", "reason", "text")
+            if not self._sorted:
+                self._rejects = [pl.concat(self._rejects).sort("file", "line", "reason", "text")]
+                self._sorted = True
+            return self._rejects[0]
 
-    def check(self, file: str | None = None) -> None:
-        """Raises for any reject if strict, and else for a file that is mostly misread."""
-        rejects = self.rejects if file is None else self.rejects.filter(file=file)
+    def check(self) -> None:
+        """Raises for any reject if strict, and else unless few files are mostly misread."""
+        rejects = self.rejects
         if self._strict and not rejects.is_empty():
             name, line, reason, text = rejects.row(0)
             problem = f"{reason}. {self._remedy(reason)}Without --strict the row is set aside."
             raise line_error(name, line, problem, text)
         misread = rejects.filter(pl.col("reason").is_in(_MISREAD))
-        for name, count in sorted(misread["file"].value_counts().iter_rows()):
-            if 2 * count > self._rows[name]:
-                raise self._mostly_faulty(f"Most rows of {name}", misread.filter(file=name))
+        counts = sorted(misread["file"].value_counts().iter_rows())
+        if names := [name for name, count in counts if 2 * count > self._rows[name]]:
+            if CLEAR_MAJORITY * len(names) > len(self._rows) - len(names):
+                raise self._mostly_faulty(f"Most rows of {names[0]}", misread.filter(file=names[0]))
+            self.doubts.add(f"Most rows of {listed(names, 4)} are faulty, and were set aside.")
 
     def close(self) -> dict[str, int]:
         """Counts the rejects by reason, and warns of them and of every doubt."""
+        for message in self.warnings():
+            warn(message)
+        return _counts(self.rejects)
+
+    def warnings(self) -> list[str]:
+        """Says what is in doubt and what was set aside. Raises if that is most of the trace."""
         self.check()
         rejects = self.rejects
         faults = rejects.filter(pl.col("reason") != REPEATED)
         if 2 * len(faults) > self._rows.total() - (len(rejects) - len(faults)):
             raise self._mostly_faulty("Most rows", faults)
-        for doubt in sorted(self.doubts):
-            warn(doubt)
-        if not rejects.is_empty():
-            example = _example(rejects if faults.is_empty() else faults)
-            warn(
-                f"Set aside {counted(len(rejects), 'row')}: {_summary(rejects)}. {example} "
-                "The rejects view lists them."
-            )
-        return _counts(rejects)
+        if rejects.is_empty():
+            return sorted(self.doubts)
+        example = _example(rejects if faults.is_empty() else faults)
+        remedies = "".join(self._remedy(r) for r in _counts(faults) if r not in _MISREAD)
+        return [
+            *sorted(self.doubts),
+            f"Set aside {counted(len(rejects), 'row')}: {_summary(rejects)}. {example} "
+            f"{remedies}The rejects view lists them.",
+        ]
 
     def _remedy(self, reason: str) -> str:
         return f"{self.remedies[reason]} " if reason in self.remedies else ""
@@ -117,7 +138,7 @@ class IngestLog:
         reason = max(counts, key=counts.__getitem__)
         return SpraytraceError(
             f"{subject} are faulty: {_summary(faults)}. {_example(faults.filter(reason=reason))} "
-            + self.remedies.get(reason, "Check the format and the order of the columns.")
+            + self.remedies.get(reason, "Add --preview to see how the columns are read.")
         )
 
 
@@ -131,4 +152,5 @@ def _summary(rejects: pl.DataFrame) -> str:
 
 def _example(rejects: pl.DataFrame) -> str:
     file, line, reason, text = rejects.row(0)
-    return f"See {file}, line {line} ({reason}): {text[:120]!r}."
+    where = f"{file}, line {line}" if line else file
+    return f"See {where} ({reason}): {text[:120]!r}."

@@ -21,10 +21,13 @@ from spraytrace.basics.units import listed, parse_moment
 from spraytrace.options.trace import IngestOptions
 
 ROLES = (
-    *("node", "time", "date", "lat", "lon", "x", "y", "point", "occupied"),
+    *("node", "time", "date", "lat", "lon", "x", "y", "point", "polyline", "occupied", "visible"),
     *("a", "b", "start", "end", "duration"),
 )
 """What --columns can assign: for positions, and for contacts."""
+
+THE_FILE = "@file"
+"""In --columns, stands for the name of each file: as the node, or as the observer ``a``."""
 
 Moment = Annotated[datetime | float, BeforeValidator(checked(parse_moment))]
 
@@ -48,7 +51,7 @@ def _columns(value: Any) -> dict[str, str]:
 
 
 class ReadSettings(Settings, options=IngestOptions):
-    """All of ingest's settings. The stage adds the check of ``format``, which needs the readers."""
+    """All of ingest's settings. The registry of formats adds the check of ``format``."""
 
     format: str | None = None
     max_gap_s: Seconds = Field(gt=0)
@@ -59,9 +62,12 @@ class ReadSettings(Settings, options=IngestOptions):
     days: Positive | None = None
     columns: Annotated[dict[str, str], BeforeValidator(_columns)] = Field(default_factory=dict)
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
-    time_unit: Literal["s", "ms", "us", "ns", "excel"] | None = None
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "excel"] | None = None
+    duration_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None
+    scan_period_s: Annotated[Seconds, Field(ge=0)] | None = None
     repeated_hour: Literal["earlier", "later", "reject"] | None = None
-    axis_order: Literal["latlon", "lonlat"] | None = None
+    repeated_up: Literal["ignore", "count"] | None = None
+    axis_order: Literal["latlon", "lonlat", "xy"] | None = None
     encoding: str | None = None
     outside_devices: bool
     strict: bool

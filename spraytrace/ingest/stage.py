@@ -5,19 +5,20 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
 import polars as pl
-from pydantic import field_validator
 
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import format_duration, format_exact, listed
 from spraytrace.ingest.files.sources import Source, find_sources, hash_sources
-from spraytrace.ingest.formats.registry import READERS
+from spraytrace.ingest.formats.registry import IngestSettings as IngestSettings
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.positions.movement_commands import follow_commands
 from spraytrace.ingest.positions.storing import store_tracks
+from spraytrace.ingest.positions.waypoints import follow_waypoints
 from spraytrace.ingest.raw.trace import RawTrace, raw_trace
 from spraytrace.ingest.reading import read_sources
+from spraytrace.ingest.selection import origin_of
 from spraytrace.ingest.settings import ReadSettings
 from spraytrace.ingest.sightings.imported_contacts import store_imported_contacts
 from spraytrace.ingest.tables.frames import Table, as_frame, hash_frame
@@ -29,16 +30,7 @@ from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
 from spraytrace.study.trace import Trace, trace_to_facts
 
-_REVISION = 1
-
-
-class IngestSettings(ReadSettings):
-    @field_validator("format")
-    @classmethod
-    def _known_format(cls, name: str) -> str:
-        if name not in READERS:
-            raise ValueError(f"{name!r} is not a format. The formats are {listed(READERS, 20)}.")
-        return name
+_REVISION = 2
 
 
 @with_options
@@ -104,10 +96,14 @@ def draft_trace(
 def store_trace(raw: RawTrace, settings: ReadSettings, log: IngestLog, draft: Draft) -> None:
     if raw.orders:
         follow_commands(raw, settings, log)
+    if raw.paths:
+        follow_waypoints(raw, settings, log)
     store = store_imported_contacts if raw.link_events or raw.intervals else store_tracks
     stored = store(raw, settings, log, draft)
     draft.write("rejects", log.rejects)
-    log.assumptions.update(_cautions(draft, stored))
+    log.assumptions.update(
+        _cautions(draft, stored, origin_of(settings, raw.first_s or 0.0, absolute=raw.absolute))
+    )
     trace = Trace(
         format=raw.format,
         synthetic=raw.synthetic,
@@ -121,7 +117,7 @@ def store_trace(raw: RawTrace, settings: ReadSettings, log: IngestLog, draft: Dr
     draft.facts = trace_to_facts(trace)
 
 
-def _cautions(draft: Draft, stored: Mapping[str, Any]) -> Iterator[str]:
+def _cautions(draft: Draft, stored: Mapping[str, Any], origin: float) -> Iterator[str]:
     """What follows from the rules, and yet would surprise a user who went on to replay."""
     if idle := draft.scan("nodes").filter(active_seconds=0).collect()["node"].to_list():
         yield (
@@ -135,5 +131,5 @@ def _cautions(draft: Draft, stored: Mapping[str, Any]) -> Iterator[str]:
     ):
         yield (
             f"Times stay as written, so the first {format_duration(first_s)} are empty and count "
-            f"as delay. --from {format_exact(first_s)} leaves them out."
+            f"as delay. --from {format_exact(origin + first_s)} leaves them out."
         )

@@ -8,10 +8,10 @@ import polars as pl
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
+from spraytrace.ingest.files.others import SYNTHETIC_MARK
 from spraytrace.ingest.files.sources import Source
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.raw.trace import raw_trace
-from spraytrace.ingest.reading import SYNTHETIC_MARK
 from spraytrace.ingest.settings import ReadSettings
 from spraytrace.ingest.sightings.imported_contacts import store_intervals
 from spraytrace.ingest.stage import draft_trace, store_trace

@@ -35,13 +35,27 @@ class _Reading(TypedDict, total=False):
     ]
     date_order: Annotated[str | None, Option("dmy|mdy|ymd", "For dates like 01/02/2024.")]
     time_unit: Annotated[
-        str | None, Option("UNIT", "Of times that are numbers: s, ms, us, ns or excel.")
+        str | None, Option("UNIT", "Of times that are numbers: s, ms, us, ns, min, h or excel.")
+    ]
+    duration_unit: Annotated[
+        str | None, Option("UNIT", "Of a column of durations, if it is not that of the times.")
+    ]
+    scan_period: Annotated[
+        Duration | None,
+        Option("D", "How long a sighting lasts; an instant by default.", field="scan_period_s"),
     ]
     repeated_hour: Annotated[
         str | None, Option("WHICH", "earlier, later or reject, for when clocks go back.")
     ]
+    repeated_up: Annotated[
+        str | None,
+        Option(
+            "ignore|count", "Whether a link that is up twice needs two downs; ignore by default."
+        ),
+    ]
     axis_order: Annotated[
-        str | None, Option("latlon|lonlat", "For coordinates that have no column names.")
+        str | None,
+        Option("latlon|lonlat|xy", "For coordinates that have no column names; xy is metres."),
     ]
     encoding: Annotated[str | None, Option("NAME", "Of text that is not UTF-8, as in cp1251.")]
     outside_devices: Annotated[

@@ -3,10 +3,12 @@
 import glob
 import hashlib
 import io
+import os
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from functools import cached_property
+from pathlib import Path
 from typing import IO
 
 from spraytrace.basics.errors import SpraytraceError
@@ -14,6 +16,8 @@ from spraytrace.basics.paths import PathLike
 from spraytrace.basics.text import HEAD_BYTES
 from spraytrace.runtime.parallel import map_threads
 from spraytrace.study.manifest import is_study
+
+_PACKED = re.compile(r"(?i)\.(gz|bz2|xz)$")
 
 
 @dataclass(frozen=True)
@@ -37,10 +41,19 @@ class SourceFile:
     named: bool = False
     folders: tuple[str, ...] = ()
     """The names of the folders and archives that hold it, outermost first."""
+    index: int = 0
+    """Its place among all files, by which rows refer to it."""
+    glimpsed: bool = False
+    """Whether only a sample of it is wanted. The content may then be cut short."""
 
     @property
     def base_name(self) -> str:
-        return re.sub(r"(?i)\.(gz|bz2|xz)$", "", PurePosixPath(self.name).name)
+        return _PACKED.sub("", self.name.rpartition("/")[2])
+
+    @cached_property
+    def size(self) -> int:
+        content = self.content
+        return len(content) if isinstance(content, bytes) else content.stat().st_size
 
     @property
     def head(self) -> bytes:
@@ -52,22 +65,29 @@ class SourceFile:
         return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
 
 
-def find_sources(paths: Sequence[PathLike], study: Path) -> list[Source]:
+def find_sources(paths: Sequence[PathLike], study: Path | None = None) -> list[Source]:
     """Finds every file at or under the paths, once, and none that belongs to a study."""
     if not paths:
         raise SpraytraceError("Give at least one file or folder to ingest.")
-    found: dict[Path, Source] = {}
+    found: dict[str, Source] = {}
     for path in (match for given in paths for match in _expand(Path(given).expanduser())):
         if path.is_dir():
-            files = list(_walk(path, study.resolve()))
+            files = list(_walk(path, path.resolve().name, study and study.resolve()))
             if not files:
                 raise SpraytraceError(f"The folder {path} holds no files to ingest.")
-            for file in files:
-                name = PurePosixPath(path.resolve().name, file.relative_to(path).as_posix())
-                found.setdefault(file.resolve(), Source(file, printable(str(name)), named=False))
+            for real, source in files:
+                found.setdefault(real, source)
         else:
-            found[path.resolve()] = Source(path, printable(path.name), named=True)
+            for file in (path, *_parameters_beside(path)):
+                found[os.path.realpath(file)] = Source(file, printable(file.name), named=True)
     return _with_distinct_names(list(found.values()))
+
+
+def _parameters_beside(path: Path) -> list[Path]:
+    """BonnMotion keeps a scenario's duration in a second file."""
+    stem, ending, rest = _PACKED.sub("", path.name).rpartition(".movements")
+    beside = path.with_name(f"{stem}.params")
+    return [beside] if ending and not rest and beside.is_file() else []
 
 
 def hash_sources(sources: Sequence[Source]) -> dict[str, str]:
@@ -86,27 +106,32 @@ def _expand(path: Path) -> list[Path]:
     raise SpraytraceError(f"{path} does not exist. Check the path.")
 
 
-def _walk(folder: Path, study: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+def _walk(
+    folder: Path, name: str, study: Path | None, above: tuple[Path, ...] = ()
+) -> Iterator[tuple[str, Source]]:
+    """Yields each file with its real path. A folder may hold very many, so few calls are made."""
     real = folder.resolve()
     if real == study or real in above or (above and is_study(folder)):
         return
     try:
-        entries = sorted(folder.iterdir())
+        entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
     except OSError as error:
         raise SpraytraceError(f"Cannot read {folder}: {error.strerror}.") from None
     for entry in entries:
         if is_clutter(entry.name):
             continue
+        path, inner = folder / entry.name, f"{name}/{entry.name}".lstrip("/")
         if entry.is_dir():
-            yield from _walk(entry, study, (*above, real))
+            yield from _walk(path, inner, study, (*above, real))
         else:
-            yield entry
+            target = os.path.realpath(path) if entry.is_symlink() else f"{real}{os.sep}{entry.name}"
+            yield target, Source(path, printable(inner), named=False)
 
 
 def is_clutter(name: str) -> bool:
     """Whether it is a hidden file, Excel's lock file, or a resource fork from macOS."""
-    parts = PurePosixPath(name).parts
-    return any(p == "__MACOSX" or (p.startswith((".", "~$")) and p != "..") for p in parts)
+    parts = (part for part in name.split("/") if part not in (".", ".."))
+    return any(part == "__MACOSX" or part.startswith((".", "~$")) for part in parts)
 
 
 def printable(name: str) -> str:

@@ -9,8 +9,11 @@ import tarfile
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from itertools import chain, islice
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -22,7 +25,10 @@ MAX_NESTING = 4
 MAX_EXPANSION = 200
 """How many times its size a file may unpack to. Real logs unpack to 3 to 30 times theirs."""
 ALWAYS_ALLOWED_BYTES = 256 << 20
+GLIMPSE_BYTES = 1 << 20
+"""How much of a packed file a glimpse unpacks."""
 
+_GLIMPSE_ROWS = 2000
 _IN_MEMORY_BYTES = 16 << 20
 _CHUNK_BYTES = 1 << 20
 _DAMAGE = (
@@ -45,26 +51,37 @@ def open_sources(
 ) -> Iterator[SourceFile]:
     """Yields each file and archive member, and reports how many bytes on disk that took."""
     for source in sources:
-        with open_source(source) as file:
+        with open_source(source) as file, _damage_explained(source):
             position = 0
-            try:
-                for member in _Unpacker(source, scratch).unpack(file, source.name, source.named):
-                    advance(max(file.tell() - position, 0))
-                    position = max(position, file.tell())
-                    yield member
-            except _DAMAGE as error:
-                if getattr(error, "errno", None) not in (None, errno.EINVAL):
-                    raise
-                raise SpraytraceError(
-                    f"{source.path} is a damaged, incomplete or locked archive ({error}). "
-                    "Fetch it again, or unpack it yourself."
-                ) from None
+            for member in _Unpacker(source, scratch).unpack(file, source.name, source.named):
+                advance(max(file.tell() - position, 0))
+                position = max(position, file.tell())
+                yield member
+
+
+def glimpse(source: Source) -> Generator[SourceFile, None, None]:
+    """Yields the same files, but unpacks only the beginning of each, and writes nothing."""
+    with open_source(source) as file, _damage_explained(source):
+        yield from _Glimpser(source, None).unpack(file, source.name, source.named)
+
+
+@contextmanager
+def _damage_explained(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):
+            raise
+        raise SpraytraceError(
+            f"{source.path} is a damaged, incomplete or locked archive ({error}). "
+            "Fetch it again, or unpack it yourself."
+        ) from None
 
 
 class _Unpacker:
     """Tells containers by their content, never by their extension."""
 
-    def __init__(self, source: Source, scratch: Path) -> None:
+    def __init__(self, source: Source, scratch: Path | None) -> None:
         self._source, self._scratch = source, scratch
         self._size = source.path.stat().st_size
         self._unpacked = [0] * (MAX_NESTING + 2)
@@ -87,8 +104,7 @@ class _Unpacker:
             with opener(file) as stream:
                 metered = io.BufferedReader(_Metered(stream, charge), 1 << 16)
                 yield from self.unpack(metered, name, named, depth + 1)
-                while metered.read(_CHUNK_BYTES):  # Only the stream's end holds its checksum.
-                    pass
+                self._verify(metered)
         elif head.startswith(b"PK\x03\x04"):
             with SourceFile(name, self._keep(file, depth)).open() as whole:
                 yield from self._zip(whole, name, named, depth)
@@ -97,10 +113,16 @@ class _Unpacker:
         else:
             yield self._leaf(name, self._keep(file, depth), named)
 
+    def _verify(self, stream: IO[bytes]) -> None:
+        while stream.read(_CHUNK_BYTES):  # Only the stream's end holds its checksum.
+            pass
+
     def _leaf(self, name: str, content: bytes | Path, named: bool) -> SourceFile:
-        inside = PurePosixPath(name.removeprefix(self._source.name).lstrip("/"))
-        folders = (self._source.path.resolve() / inside).parent.parts
-        return SourceFile(name, content, named, tuple(map(printable, folders)))
+        path = self._source.path
+        path = path.resolve() if path.is_symlink() else path.absolute()
+        inside = PurePosixPath(name.removeprefix(self._source.name).lstrip("/")).parts
+        parts = (*_real_parts(path.parent), *map(printable, (path.name, *inside)))
+        return SourceFile(name, content, named, parts[:-1])
 
     def _charge(self, size: int, depth: int, packed: int | None = None) -> None:
         self._unpacked[depth] += size
@@ -169,6 +191,30 @@ class _Unpacker:
             file.seek(archive.offset)
             if file.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
                 raise tarfile.ReadError("it ends early")
+
+
+class _Glimpser(_Unpacker):
+    """Cuts what it unpacks short, unless that has its index at its end."""
+
+    def _verify(self, stream: IO[bytes]) -> None:
+        pass
+
+    def _leaf(self, name: str, content: bytes | Path, named: bool) -> SourceFile:
+        return replace(super()._leaf(name, content, named), glimpsed=True)
+
+    def _keep(self, file: IO[bytes], depth: int) -> bytes | Path:
+        if depth == 0:
+            return self._source.path
+        start = file.read(GLIMPSE_BYTES)
+        return start + file.read() if start.startswith((b"PAR1", b"PK\x03\x04")) else start
+
+    def _spool(self, chunks: Iterator[bytes]) -> bytes:
+        return b"".join(islice(chunks, _GLIMPSE_ROWS))
+
+
+@lru_cache(maxsize=64)
+def _real_parts(folder: Path) -> tuple[str, ...]:
+    return tuple(map(printable, folder.resolve().parts))
 
 
 class _Metered(io.RawIOBase):

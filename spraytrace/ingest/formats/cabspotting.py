@@ -11,23 +11,39 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from spraytrace.ingest.evidence.format import Reader
+from spraytrace.ingest.evidence.grid import FILE, Grid
+from spraytrace.ingest.evidence.objections import IMPOSSIBLE, Objection
 from spraytrace.ingest.files.sources import SourceFile
 from spraytrace.ingest.parsing.axis_order import name_axes
+from spraytrace.ingest.parsing.blocks import Block
 from spraytrace.ingest.parsing.cells import NUMBER
-from spraytrace.ingest.parsing.line_layout import Layout
-from spraytrace.ingest.parsing.reader import Head, Reader, Reading, fault_if_null, sift
+from spraytrace.ingest.parsing.context import Context
+from spraytrace.ingest.parsing.line_layout import FLAG, Layout, sift_lines
+from spraytrace.ingest.parsing.reader import (
+    LOOKS_ALIKE,
+    Head,
+    Reading,
+    fault_if_null,
+    line_by_line,
+    per_file,
+)
 from spraytrace.ingest.parsing.times import UNIX_FROM_S
 
-_LAYOUT = Layout(u=NUMBER, v=NUMBER, occupied="[01]", t=NUMBER)
-_TIDY_LINE = re.compile(r"-?[0-9]+\.[0-9]+ -?[0-9]+\.[0-9]+ [01] [0-9]{10}\n")
+_LAYOUT = Layout(u=NUMBER, v=NUMBER, occupied=FLAG, t=NUMBER)
 _FILE_NAME = re.compile(r"(?:new_)?(.+?)(?:\.(?:txt|csv|tsv|xlsx))?", re.IGNORECASE | re.DOTALL)
-_SCHEMA = pl.Schema({"u": pl.Float64, "v": pl.Float64, "occupied": pl.UInt8, "t": pl.Int64})
+_STRAY_FLAGS = 0.1
 
 
-def recognises(head: Head) -> bool:
-    if _TIDY_LINE.match(head.text):
-        return True
-    return any(float(row["t"].replace(",", ".")) >= UNIX_FROM_S for row in _LAYOUT.matches(head))
+def fits(head: Head) -> float:
+    times = (float(row["t"].replace(",", ".")) for row in _LAYOUT.matches(head))
+    return _LAYOUT.fits(head) * (1 if any(t >= UNIX_FROM_S for t in times) else LOOKS_ALIKE)
+
+
+def objections(grid: Grid) -> Iterator[Objection]:
+    flags = grid.columns[2].numbers
+    if flags is not None and np.count_nonzero(flags > 1) > max(1, _STRAY_FLAGS * len(grid)):
+        yield Objection(IMPOSSIBLE, "the third column is not only 0 and 1")
 
 
 def has_its_name(file: SourceFile) -> bool:
@@ -36,47 +52,31 @@ def has_its_name(file: SourceFile) -> bool:
     return name.startswith("new_") and name.endswith(".txt")
 
 
-def read(head: Head) -> Iterator[Reading]:
-    match = _FILE_NAME.fullmatch(head.file.base_name)
-    node = unicodedata.normalize("NFC", match[1] if match else head.file.base_name)
-    tidy = _read_tidy(head)
-    for rows, rejects in _read_line_by_line(head) if tidy is None else [(tidy, None)]:
-        rows = name_axes(rows, "latlon", head.context, sure=True)
-        yield Reading("fixes", rows, rejects, node=node)
+def parse(block: Block, context: Context) -> Iterator[Reading]:
+    rows = _LAYOUT.rows(block)
+    # A download that stopped inside the last time leaves a valid number, decades early.
+    t, file = rows["t"].to_numpy(), rows["file"].to_numpy()
+    last = np.flatnonzero(np.diff(file, append=-1))
+    last = last[(last > 0) & (file[last - 1] == file[last])]
+    if len(cut := last[(t[last - 1] >= UNIX_FROM_S) & (t[last] * 5 < t[last - 1])]):
+        rows = rows.with_columns(rows["t"].scatter(cut, None))
+    rows, rejects = sift_lines(rows, block, fault_if_null("u", "v", "t"))
+    node = per_file(rows, {file.index: _node_of(file) for file in block.files})
+    rows = rows.with_columns(pl.col("occupied") == "1", node=node)
+    rows, axes = name_axes(rows, "latlon", context)
+    yield Reading("fixes", rows, rejects, axes=axes)
 
 
-def _read_tidy(head: Head) -> pl.DataFrame | None:
-    """The fast path, for files just as CRAWDAD ships them. None if anything is unusual."""
-    data = head.file.content
-    if not isinstance(data, bytes) or not data.endswith(b"\n") or not _TIDY_LINE.match(head.text):
-        return None
-    try:
-        rows = pl.read_csv(data, separator=" ", has_header=False, schema=_SCHEMA, quote_char=None)
-    except (pl.exceptions.PolarsError, OSError):
-        return None
-    if any(column.has_nulls() for column in rows):
-        return None
-    # NumPy from here on: a call to Polars costs more than a small file's worth of work.
-    u, v, occupied, t = (column.to_numpy() for column in rows)
-    if not np.isfinite(u + v).all() or occupied.max() > 1:
-        return None
-    line = np.arange(1, len(t) + 1, dtype=np.uint32)
-    return pl.DataFrame({"u": u, "v": v, "occupied": occupied, "t": t, "line": line})
+def _node_of(file: SourceFile) -> str:
+    match = _FILE_NAME.fullmatch(file.base_name)
+    return unicodedata.normalize("NFC", match[1] if match else file.base_name)
 
 
-def _read_line_by_line(head: Head) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-    for rows in _LAYOUT.rows(head):
-        # A download that stopped inside the last time leaves a valid number, decades early.
-        t = pl.col("t")
-        cut = (
-            (pl.col("line") == pl.col("line").max())
-            & (t.shift() >= UNIX_FROM_S)
-            & (t * 5 < t.shift())
-        )
-        rows = rows.with_columns(
-            pl.col("occupied") == "1", t=pl.when(~cut.fill_null(False)).then(t)
-        )
-        yield sift(rows, fault_if_null("u", "v", "t"))
-
-
-READER = Reader("cabspotting", "latitude, longitude, 0 or 1, and Unix time", recognises, read)
+READER = Reader(
+    "cabspotting",
+    "latitude, longitude, 0 or 1, and Unix time",
+    fits,
+    line_by_line(parse),
+    columns={"node": FILE, "lat": 0, "lon": 1, "time": 3},
+    objections=objections,
+)

@@ -3,119 +3,85 @@
 <trk><trkseg><trkpt lat="45.27" lon="13.71"><time>2020-12-18T06:15:50Z</time></trkpt>
 """
 
-import codecs
-import re
 from collections import Counter
-from collections.abc import Iterator
-from xml.sax import SAXParseException
-from xml.sax.handler import ContentHandler
-from xml.sax.xmlreader import AttributesImpl
+from collections.abc import Iterator, Mapping
 
 import polars as pl
-from defusedxml import DefusedXmlException
-from defusedxml.expatreader import create_parser
 
-from spraytrace.basics.errors import SpraytraceError, line_error
+from spraytrace.ingest.evidence.format import Reader
 from spraytrace.ingest.parsing.cells import to_names, to_numbers
-from spraytrace.ingest.parsing.reader import Head, Reader, Reading, fault_if_null, sift, text_blocks
+from spraytrace.ingest.parsing.reader import (
+    Head,
+    Reading,
+    fault_if_null,
+    file_by_file,
+    sift,
+)
 from spraytrace.ingest.parsing.times import Clock
+from spraytrace.ingest.parsing.xml_stream import XmlStream, root_of
 
-_ROOT = re.compile(r"<(?:!DOCTYPE\s+)?(?:\w{1,20}:)?gpx[\s>\[]")
-_DECLARED = re.compile(r"""\s*<\?xml[^>]{0,100}encoding\s?=\s?["']([\w.-]{1,40})""")
-_MAX_DEPTH = 100
 _POINTS = pl.Schema(
-    {"line": pl.UInt32, "track": pl.UInt32, "lat": pl.String, "lon": pl.String, "time": pl.String}
+    {
+        **dict.fromkeys(("line", "track", "segment"), pl.UInt32()),
+        **dict.fromkeys(("lat", "lon", "time"), pl.String()),
+    }
 )
 
 
-class _Tracks(ContentHandler):
-    def __init__(self, file: str) -> None:
-        super().__init__()
-        self.parser = create_parser()
-        self.parser.setContentHandler(self)
-        self.points: list[tuple[int, int, str | None, str | None, str]] = []
+class _Tracks(XmlStream):
+    def __init__(self, head: Head) -> None:
+        super().__init__(head)
+        self.points: list[tuple[object, ...]] = []
         self.names: list[str] = [""]
         self.others: Counter[str] = Counter()
-        self.lines_before = 0
-        self._file = file
-        self._path: list[str] = []
-        self._point: tuple[int, int, str | None, str | None] = (0, 0, None, None)
+        self._segment = 0
+        self._point: tuple[object, ...] = ()
         self._time = ""
 
-    def startElement(self, name: str, attrs: AttributesImpl) -> None:  # noqa: N802
-        self._path.append(tag := name.rpartition(":")[2])
-        if len(self._path) > _MAX_DEPTH:
-            raise SpraytraceError(f"{self._file} nests more than {_MAX_DEPTH} elements deep.")
+    def start(self, tag: str, attributes: Mapping[str, str]) -> None:
         if tag == "trk":
             self.names.append("")
+        elif tag == "trkseg":
+            self._segment += 1
         elif tag == "trkpt":
-            line = self.parser.getLineNumber() + self.lines_before
-            self._point = (line, len(self.names) - 1, attrs.get("lat"), attrs.get("lon"))
-            self._time = ""
+            place = attributes.get("lat"), attributes.get("lon")
+            self._point, self._time = (self.line, len(self.names) - 1, self._segment, *place), ""
         elif tag in ("wpt", "rtept"):
             self.others["waypoint or route point"] += 1
 
-    def characters(self, content: str) -> None:
-        if self._path[-2:] == ["trkpt", "time"]:
+    def text(self, content: str) -> None:
+        if self.path[-2:] == ["trkpt", "time"]:
             self._time = (self._time + content).lstrip()[:100]
-        elif self._path[-2:] == ["trk", "name"]:
+        elif self.path[-2:] == ["trk", "name"]:
             self.names[-1] = (self.names[-1] + content).lstrip()[:200]
 
-    def endElement(self, name: str) -> None:  # noqa: N802
-        if self._path.pop() == "trkpt":
+    def end(self, tag: str) -> None:
+        if tag == "trkpt":
             self.points.append((*self._point, self._time))
 
 
-def recognises(head: Head) -> bool:
-    return head.text.lstrip().startswith("<") and bool(_ROOT.search(head.text))
-
-
 def read(head: Head) -> Iterator[Reading]:
-    tracks = _Tracks(head.file.name)
-    points = pl.concat(_parse(head, tracks))
+    tracks, parts = _Tracks(head), []
+    for _ in tracks.steps():
+        parts.append(pl.DataFrame(tracks.points, _POINTS, orient="row"))
+        tracks.points.clear()
+    points = pl.concat(parts)
     points = points.with_columns(
         to_numbers(points["lat"]),
         to_numbers(points["lon"]),
+        file=pl.lit(head.file.index, pl.UInt32),
         text=pl.format(
             "lat {}, lon {}, time {}", *(pl.col(c).fill_null("") for c in ("lat", "lon", "time"))
         ),
     )
-    times = Clock(head.context, head.file.name).read(points["time"], points["line"])
+    times = Clock(head.context, zone="UTC").read(points["time"], points)
     rows, rejects = sift(points.hstack(times), fault_if_null("lat", "lon"), pl.col("fault"))
-    rows = rows.with_columns(node=_nodes(rows, tracks.names, head))
+    # A segment ends where the signal was lost, unless the next begins with the same moment.
+    breaks = (pl.col("segment").diff() != 0) & (pl.col("t").diff() != 0)
+    rows = rows.with_columns(
+        node=_nodes(rows, tracks.names, head), stretch=breaks.fill_null(False).cum_sum()
+    )
     yield Reading("fixes", rows, rejects, tracks.others, named_after_file=True)
-
-
-def _parse(head: Head, tracks: _Tracks) -> Iterator[pl.DataFrame]:
-    yield pl.DataFrame(schema=_POINTS)
-    try:
-        for first, block in text_blocks(head, _declared_encoding(head), whole_lines=False):
-            text = block.lstrip() if first == 1 else block
-            tracks.lines_before += block.count("\n", 0, len(block) - len(text))
-            tracks.parser.feed(text)
-            yield pl.DataFrame(tracks.points, _POINTS, orient="row")
-            tracks.points.clear()
-        tracks.parser.close()
-        yield pl.DataFrame(tracks.points, _POINTS, orient="row")
-    except DefusedXmlException:
-        raise SpraytraceError(
-            f"{head.file.name} declares XML entities, which are never expanded. Remove its DOCTYPE."
-        ) from None
-    except SAXParseException as error:
-        problem = f"the XML is broken or cut short ({error.getMessage()}). Export it again."
-        line = (error.getLineNumber() or 1) + tracks.lines_before
-        raise line_error(head.file.name, line, problem) from None
-
-
-def _declared_encoding(head: Head) -> str | None:
-    """The code page that the XML declares. UTF-8 and UTF-16 show in the bytes."""
-    match = _DECLARED.match(head.text)
-    try:
-        if match and b"<gpx".decode(match[1]) == "<gpx":
-            return None if codecs.lookup(match[1]).name == "utf-8" else match[1]
-    except (LookupError, ValueError):
-        pass
-    return None
 
 
 def _nodes(rows: pl.DataFrame, names: list[str], head: Head) -> pl.Expr:
@@ -137,4 +103,9 @@ def _nodes(rows: pl.DataFrame, names: list[str], head: Head) -> pl.Expr:
     return pl.lit(pl.Series(unique).gather(rows["track"]))
 
 
-READER = Reader("gpx", "a trkpt element with lat, lon and time", recognises, read)
+READER = Reader(
+    "gpx",
+    "a trkpt element with lat, lon and time",
+    lambda head: float(root_of(head) == "gpx"),
+    file_by_file(read),
+)

@@ -4,30 +4,41 @@
 observer, seen, first and last time, count, and time since the sighting before
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from spraytrace.ingest.parsing.line_layout import WHOLE, Layout
-from spraytrace.ingest.parsing.reader import Head, Reader, Reading, fault_if_null, sift
-from spraytrace.ingest.parsing.times import Clock
+from spraytrace.ingest.evidence.format import Reader
+from spraytrace.ingest.parsing.blocks import Block
+from spraytrace.ingest.parsing.line_layout import WHOLE, Layout, sift_lines
+from spraytrace.ingest.parsing.reader import (
+    Head,
+    Parser,
+    Reading,
+    by_blocks,
+    fault_if_null,
+)
 
 HAGGLE = "haggle"
 
 _LAYOUT = Layout(a=WHOLE, b=WHOLE, first=WHOLE, last=WHOLE, count=WHOLE, gap=WHOLE)
 
 
-def recognises(head: Head) -> bool:
-    rows = _LAYOUT.matches(head)
-    return 2 * sum(int(row["first"]) <= int(row["last"]) for row in rows) > len(rows)
+def prepare(heads: Sequence[Head]) -> Parser:
+    clock = _LAYOUT.clock(heads, "first")
 
-
-def read(head: Head) -> Iterator[Reading]:
-    clock = Clock(head.context, head.file.name)
-    for rows in _LAYOUT.rows(head):
-        start, end = (clock.read(rows[name], rows["line"])["t"] for name in ("first", "last"))
-        rows, rejects = sift(
-            rows.with_columns(t_start=start, t_end=end), fault_if_null("t_start", "t_end")
-        )
+    def parse(block: Block) -> Iterator[Reading]:
+        rows = _LAYOUT.rows(block)
+        start, end = (clock.read(rows[name], rows)["t"] for name in ("first", "last"))
+        rows = rows.with_columns(t_start=start, t_end=end)
+        rows, rejects = sift_lines(rows, block, fault_if_null("t_start", "t_end"))
         yield Reading("intervals", rows, rejects, absolute=bool(clock.absolute))
 
+    return Parser(by_blocks(parse, heads[0].context))
 
-READER = Reader(HAGGLE, "observer, seen, first, last, count and gap", recognises, read)
+
+READER = Reader(
+    HAGGLE,
+    "observer, seen, first, last, count and gap",
+    _LAYOUT.fits,
+    prepare,
+    columns={"a": 0, "b": 1, "start": 2, "end": 3},
+)

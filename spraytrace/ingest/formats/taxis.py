@@ -6,12 +6,19 @@ Rome:    12;2014-02-02 08:00:01.25+01;POINT(41.90001 12.50002)    latitude first
 
 from collections.abc import Iterator
 
+import numpy as np
 import polars as pl
 
+from spraytrace.basics.arrays import Floats, Mask
+from spraytrace.ingest.evidence.format import Reader
+from spraytrace.ingest.evidence.grid import Grid
+from spraytrace.ingest.evidence.objections import IMPOSSIBLE, Objection, places_of
 from spraytrace.ingest.parsing.axis_order import name_axes
+from spraytrace.ingest.parsing.blocks import Block
 from spraytrace.ingest.parsing.cells import NUMBER, to_points
-from spraytrace.ingest.parsing.line_layout import DATE_TIME, NAME, Layout
-from spraytrace.ingest.parsing.reader import Head, Reader, Reading, fault_if_null, sift
+from spraytrace.ingest.parsing.context import Context
+from spraytrace.ingest.parsing.line_layout import DATE_TIME, NAME, Layout, sift_lines
+from spraytrace.ingest.parsing.reader import Reading, fault_if_null, line_by_line
 from spraytrace.ingest.parsing.times import Clock
 
 _T_DRIVE = Layout(node=NAME, time=DATE_TIME, u=NUMBER, v=NUMBER)
@@ -22,40 +29,50 @@ _NEAR_BEIJING, _NEAR_ROME = ((100, 130), (30, 50)), ((40, 44), (10, 15))
 Bounds = tuple[tuple[int, int], tuple[int, int]]
 
 
-def _read(
-    head: Head, blocks: Iterator[pl.DataFrame], order: str, home: Bounds
-) -> Iterator[Reading]:
-    clock, context = Clock(head.context, head.file.name), head.context
-    at_home = pl.col("u").is_between(*home[0]) & pl.col("v").is_between(*home[1])
-    for rows in blocks:
-        rows = rows.hstack(clock.read(rows["time"], rows["line"]))
-        rows, rejects = sift(rows, fault_if_null("u", "v"), pl.col("fault"))
-        sure = bool(context.settings.format) or rows.select(at_home.any()).item()
-        rows = name_axes(rows, order, context, sure=sure)
-        yield Reading("fixes", rows, rejects)
+def _reading(
+    rows: pl.DataFrame, block: Block, context: Context, order: str, home: Bounds
+) -> Reading:
+    rows = rows.hstack(Clock(context, in_numbers=False).read(rows["time"], rows))
+    rows, rejects = sift_lines(rows, block, fault_if_null("u", "v"), pl.col("fault"))
+    at_home = _within(rows["u"].to_numpy(), rows["v"].to_numpy(), home)
+    rows, axes = name_axes(rows, order, context, sure=bool(context.settings.format) or at_home)
+    return Reading("fixes", rows, rejects, axes=axes)
 
 
-def _read_t_drive(head: Head) -> Iterator[Reading]:
-    return _read(head, _T_DRIVE.rows(head), "lonlat", _NEAR_BEIJING)
+def _within(u: Floats, v: Floats, bounds: Bounds) -> Mask:
+    (u_low, u_high), (v_low, v_high) = bounds
+    return (u >= u_low) & (u <= u_high) & (v >= v_low) & (v <= v_high)
 
 
-def _read_rome(head: Head) -> Iterator[Reading]:
-    def with_axes(rows: pl.DataFrame) -> pl.DataFrame:
-        u, v = to_points(rows["point"])
-        return rows.with_columns(u=u, v=v)
+def _parse_t_drive(block: Block, context: Context) -> Iterator[Reading]:
+    yield _reading(_T_DRIVE.rows(block), block, context, "lonlat", _NEAR_BEIJING)
 
-    return _read(head, map(with_axes, _ROME.rows(head)), "latlon", _NEAR_ROME)
+
+def _parse_rome(block: Block, context: Context) -> Iterator[Reading]:
+    rows = _ROME.rows(block)
+    u, v = to_points(rows["point"])
+    yield _reading(rows.with_columns(u=u, v=v), block, context, "latlon", _NEAR_ROME)
+
+
+def _against_t_drive(grid: Grid) -> Iterator[Objection]:
+    """T-Drive has no header. One that is there may name the axes, in any language."""
+    places = places_of(grid, T_DRIVE.columns)
+    if grid.has_header and places and not np.any(_within(*places[::-1], _NEAR_BEIJING)):
+        yield Objection(IMPOSSIBLE, "it has a header, and lies far from Beijing")
 
 
 T_DRIVE = Reader(
     "t-drive",
     "taxi, date and time, longitude and latitude",
-    lambda head: bool(_T_DRIVE.matches(head)),
-    _read_t_drive,
+    _T_DRIVE.fits,
+    line_by_line(_parse_t_drive),
+    columns={"node": 0, "time": 1, "lon": 2, "lat": 3},
+    objections=_against_t_drive,
 )
 ROME = Reader(
     "rome",
     "taxi, date and time, and POINT(latitude longitude)",
-    lambda head: bool(_ROME.matches(head)),
-    _read_rome,
+    _ROME.fits,
+    line_by_line(_parse_rome),
+    columns={"node": 0, "time": 1, "point": 2},
 )

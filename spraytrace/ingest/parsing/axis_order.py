@@ -1,38 +1,61 @@
-"""Latitude and longitude, which files that do not name them may have either way round."""
+"""Coordinates that have no names: latitude and longitude either way round, or metres."""
 
 import numpy as np
 import polars as pl
 
+from spraytrace.basics.arrays import Mask
 from spraytrace.ingest.log import OUT_OF_RANGE
 from spraytrace.ingest.parsing.context import Context
+from spraytrace.study.trace import GEOGRAPHIC, PLANAR
 
+METRES = "xy"
+
+_NAMES = {"latlon": GEOGRAPHIC, "lonlat": ("lon", "lat"), METRES: PLANAR}
 _WORDS = {"lat": "latitude", "lon": "longitude"}
 
 
-def name_axes(rows: pl.DataFrame, usual: str, context: Context, *, sure: bool) -> pl.DataFrame:
+def name_axes(
+    rows: pl.DataFrame, usual: str, context: Context, *, sure: bool | Mask = True
+) -> tuple[pl.DataFrame, tuple[str, str]]:
     """Names the coordinates ``u`` and ``v``, which the format has in the ``usual`` order.
 
-    Unless ``sure`` of that order, warns where the other would fit as well.
+    Rows that are not ``sure`` of that order count towards a doubt, if the other fits as well.
     """
     order = context.settings.axis_order or usual
-    names = {"u": order[:3], "v": order[3:]}
-    rows = pl.DataFrame([column.alias(names.get(column.name, column.name)) for column in rows])
-    other = f"--axis-order {order[3:]}{order[:3]}"
-    note_swap(rows, other, context)
-    if sure or context.settings.axis_order:
-        return rows
-    lon = np.abs(rows["lon"].to_numpy())
-    if ((lon > 0) & (lon <= 90)).sum() > (lon > 90).sum():
-        context.log.doubts.add(
-            f"The coordinates have no names and were read {_WORDS[order[:3]]} first, but may be "
-            f"swapped. Give {other} if they are, or --axis-order {order} if not."
+    rows = rows.rename(dict(zip("uv", _NAMES[order], strict=True)))
+    if order == METRES:
+        return rows, PLANAR
+    note_remedy(rows, f"--axis-order {_swapped(order)}", f"--axis-order {METRES}", context)
+    if sure is not True and not context.settings.axis_order:
+        lon = np.abs(rows["lon"].to_numpy())
+        either = np.count_nonzero((lon > 0) & (lon <= 90) & ~np.asarray(sure))
+        context.swappable.add(order, int(2 * either - np.count_nonzero(lon > 0)))
+    return rows, GEOGRAPHIC
+
+
+def doubt_order(context: Context) -> None:
+    """Warns if most of the whole trace would fit with its axes swapped."""
+    for order, balance in context.swappable.counts.items():
+        if balance > 0:
+            context.log.doubts.add(
+                f"The coordinates have no names and were read {_WORDS[order[:3]]} first, but may "
+                f"be swapped. Give --axis-order {_swapped(order)} if they are, or --axis-order "
+                f"{order} if not."
+            )
+
+
+def note_remedy(rows: pl.DataFrame, to_swap: str, for_metres: str, context: Context) -> None:
+    """Suggests the flags that would bring most of the positions that are out of range into it."""
+    lat, lon = (np.abs(rows[axis].to_numpy()) for axis in GEOGRAPHIC)
+    outside = np.count_nonzero((lat > 90) | (lon > 180))
+    if 2 * outside > len(rows):
+        fit_swapped = np.count_nonzero((lat > 90) & (lat <= 180) & (lon <= 90))
+        context.log.remedies[OUT_OF_RANGE] = (
+            f"Latitude and longitude may be swapped: if so, give {to_swap}."
+            if 2 * fit_swapped > outside
+            else f"If the positions are metres, give {for_metres}."
         )
-    return rows
 
 
-def note_swap(rows: pl.DataFrame, flag: str, context: Context) -> None:
-    """Suggests a flag if positions would be in range with their axes swapped."""
-    lat, lon = (np.abs(rows[axis].to_numpy()) for axis in ("lat", "lon"))
-    if ((lat > 90) & (lat <= 180) & (lon <= 90)).any():
-        remedy = f"Latitude and longitude may be swapped: if so, give {flag}."
-        context.log.remedies[OUT_OF_RANGE] = remedy
+def _swapped(order: str) -> str:
+    return order[3:] + order[:3]

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 from threading import Lock
 
 from spraytrace.basics.errors import SpraytraceError, line_error
@@ -17,6 +18,7 @@ _COMPACT = re.compile(r"([0-9]{4})([0-9]{2})([0-9]{2})")
 _EPOCH = date(1970, 1, 1)
 
 
+@lru_cache(maxsize=4096)
 def days_by_order(text: str) -> dict[str, int]:
     """Days since 1970, for each order in which the text is a date.
 
@@ -52,6 +54,7 @@ class DateSample:
 
     file: str
     line: int
+    """0 in a sample, where it is not known."""
     text: str
 
     @property
@@ -78,7 +81,8 @@ class DateEvidence:
         with self._lock:
             for sample in samples:
                 key = sample.pattern
-                self._samples[key] = min(self._samples.get(key, sample), sample)
+                rivals = (self._samples.get(key, sample), sample)
+                self._samples[key] = min(rivals, key=lambda rival: (not rival.line, rival))
             order = next(iter(self._fitting()), "dmy")
             if samples:
                 self._tried.add(order)

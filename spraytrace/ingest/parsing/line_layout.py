@@ -1,19 +1,25 @@
 """Formats with no header, whose lines are a fixed sequence of fields."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import cached_property
 
 import polars as pl
 
+from spraytrace.ingest.parsing.blocks import Block, sample_of
 from spraytrace.ingest.parsing.cells import NUMBER, to_names, to_numbers
-from spraytrace.ingest.parsing.reader import Head, data_lines
+from spraytrace.ingest.parsing.reader import Head, sift
+from spraytrace.ingest.parsing.tidy import keep_tidy, read_tidy
+from spraytrace.ingest.parsing.times import Clock
 
 NAME = "<name>"
 """Stands for any characters but spaces and the separator."""
+FLAG = "[01]"
 WHOLE = r"-?[0-9]+"
 DATE_TIME = r'[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[a-z]{3,9})[-/. ][0-9]{1,4}[ T][0-9]{1,2}:[^,;|\t"]*?'
 
 _SEPARATORS = (";", "|", ",", " ")
+_PROBE_BYTES, _PROBE_LINES = 1 << 12, 20
 
 
 class Layout:
@@ -21,34 +27,100 @@ class Layout:
 
     def __init__(self, *, more: bool = False, **fields: str) -> None:
         """``fields`` are patterns by name. ``more`` allows further fields, as ``rest``."""
-        self._patterns = [_pattern(fields, separator, more) for separator in _SEPARATORS]
+        self._fields, self._more = fields, more
         self._numbers = [name for name, pattern in fields.items() if pattern == NUMBER]
         self._names = [name for name, pattern in fields.items() if pattern == NAME]
 
+    @cached_property
+    def _patterns(self) -> dict[str, re.Pattern[str]]:
+        return {s: re.compile(_pattern(self._fields, s, self._more)) for s in _SEPARATORS}
+
     def matches(self, head: Head) -> list[re.Match[str]]:
-        """The first lines that fit, if they are at least half of them."""
-        found = self._best(head)[1]
-        return found if 2 * len(found) >= len(head.lines) else []
+        """Those of the head's lines that fit."""
+        return self._best(head.lines)[1]
 
-    def rows(self, head: Head) -> Iterator[pl.DataFrame]:
-        """Yields ``line``, ``text`` and the fields, which are null where a line does not fit."""
-        pattern = self._best(head)[0]
-        for lines in data_lines(head):
-            rows = lines.hstack(lines["text"].str.extract_groups(pattern).struct.unnest())
-            yield rows.with_columns(
-                *(to_numbers(rows[name]) for name in self._numbers),
-                *(to_names(rows[name].str.replace('^"(.+)"$', "${1}")) for name in self._names),
-            )
+    def fits(self, head: Head) -> float:
+        return len(self.matches(head)) / max(len(head.lines), 1)
 
-    def _best(self, head: Head) -> tuple[str, list[re.Match[str]]]:
-        tried = [
-            (p, list(filter(None, map(re.compile(p).match, head.lines)))) for p in self._patterns
-        ]
+    def clock(self, heads: Sequence[Head], field: str) -> Clock:
+        """A clock that has settled on a field of lines from all through the files."""
+        context = heads[0].context
+        clock, rows = Clock(context), self.rows(sample_of([head.file for head in heads], context))
+        clock.settle(rows[field], rows)
+        return clock
+
+    def rows(self, block: Block) -> pl.DataFrame:
+        """The places and the fields of all lines. The fields are null where a line does not fit."""
+        probe = block.data[:_PROBE_BYTES].decode(errors="ignore").split("\n")[:_PROBE_LINES]
+        separator, found = self._best([line.strip() for line in probe])
+        tidy, others = None, None
+        if found and not self._more and b'"' not in block.data:
+            by_tabs = separator == " " and "\t" in found[0].string
+            tidy, others = self._tidy(block, "\t" if by_tabs else separator)
+        if tidy is None:
+            return self._matched(block.data_lines(), separator)
+        if others is None or others.is_empty():
+            return tidy
+        matched = self._matched(block.data_lines(others), separator)
+        return pl.concat([tidy, matched.select(tidy.columns)]).sort("row")
+
+    def _tidy(self, block: Block, separator: str) -> tuple[pl.DataFrame | None, pl.Series | None]:
+        types = [pl.Float64() if name in self._numbers else pl.String() for name in self._fields]
+        rows = read_tidy(block, separator, len(types), dict(enumerate(types)))
+        if rows is None:
+            return None, None
+        rows = rows.rename({str(index): name for index, name in enumerate(self._fields)})
+        sound = (
+            pl.col(name).str.contains(r"^[^\s#]\S*$" if pattern == NAME else f"(?i)^(?:{pattern})$")
+            for name, pattern in self._fields.items()
+            if pattern != NUMBER
+        )
+        rows, others = keep_tidy(rows, block, *sound)
+        if not block.data.isascii():
+            rows = rows.with_columns(to_names(rows[name]) for name in self._names)
+        return rows, others
+
+    def _matched(self, lines: pl.DataFrame, likeliest: str) -> pl.DataFrame:
+        """Lines that do not fit are tried with the other separators, as files may differ."""
+        fields = lines["text"].str.extract_groups(self._patterns[likeliest].pattern)
+        for separator in (other for other in _SEPARATORS if other != likeliest):
+            unfit = fields.struct[0].is_null()
+            if unfit.any():
+                again = lines["text"].set(~unfit, None)
+                fields = again.str.extract_groups(self._patterns[separator].pattern).zip_with(
+                    unfit, fields
+                )
+        rows = lines.drop("text").hstack(fields.struct.unnest())
+        return rows.with_columns(
+            *(to_numbers(rows[name]) for name in self._numbers),
+            *(to_names(rows[name].str.replace('^"(.+)"$', "${1}")) for name in self._names),
+        )
+
+    def _best(self, lines: Sequence[str]) -> tuple[str, list[re.Match[str]]]:
+        tried = [(s, list(filter(None, map(p.match, lines)))) for s, p in self._patterns.items()]
         # A tie goes to spaces only if nothing fits, since spaces may also pad another separator.
         return max(
             tried if any(found for _, found in tried) else tried[-1:],
             key=lambda attempt: len(attempt[1]),
         )
+
+
+def sift_lines(
+    rows: pl.DataFrame, block: Block, *faults: pl.Expr
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Sifts a layout's rows. The text of a line is looked up only for a reject."""
+    return sift(rows, *faults, texts=lambda at: block.texts_of(at).str.strip_chars())
+
+
+def without(
+    rows: pl.DataFrame, block: Block, field: str, pattern: str
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Takes out the lines that lack a field and match a pattern, and gives those with ``text``."""
+    unfit = rows.filter(pl.col(field).is_null())
+    if unfit.is_empty():
+        return rows, unfit.with_columns(text=pl.lit(""))
+    taken = block.data_lines(unfit["row"]).filter(pl.col("text").str.contains(pattern))
+    return rows.filter(~pl.col("row").is_in(taken["row"].implode())), taken
 
 
 def _pattern(fields: dict[str, str], separator: str, more: bool) -> str:

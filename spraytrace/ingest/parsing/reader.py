@@ -1,45 +1,59 @@
 """What every reader takes and gives."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Literal
 
 import polars as pl
 
-from spraytrace.basics.text import TextStream, head_text
+from spraytrace.basics.text import head_text
 from spraytrace.ingest.files.sources import SourceFile
+from spraytrace.ingest.log import UNPARSABLE
+from spraytrace.ingest.parsing.blocks import Block, blocks_of
 from spraytrace.ingest.parsing.context import Context
 from spraytrace.study.trace import GEOGRAPHIC
 
-_HEAD_LINES = 50
-_HEAD_LINE_CHARS = 400
+FITS = 0.5
+"""From this share of its lines on, a file may be in a format."""
+LOOKS_ALIKE = 0.4
+"""Scales the share where the lines parse, but nothing shows that the format is meant."""
+
+_FIRST_LINES, _LATER_LINES = 50, 50
+_LINES_SEARCHED = 1000
+_LINE_CHARS = 400
 
 
 @dataclass(frozen=True)
 class Reading:
-    """Some rows of one file, uncleaned. Each row keeps its ``line``."""
+    """Some rows, uncleaned. Each keeps its ``file`` and its ``line``."""
 
-    kind: Literal["fixes", "intervals", "link_events", "orders"]
+    kind: Literal["fixes", "intervals", "link_events", "orders", "waypoints"]
     rows: pl.DataFrame
     """By kind:
 
-    - fixes: ``node``, ``t``, the two axes, and ``occupied`` where known;
+    - fixes: ``node``, ``t`` and the two axes; ``occupied`` where known; and ``stretch``, a number
+      that changes where the source says that a node's record breaks off;
     - intervals: ``a``, ``b``, ``t_start`` and ``t_end``;
     - link_events: ``t``, ``a``, ``b``, ``up`` and ``interface``;
-    - orders: ``node``, ``t``, ``x``, ``y`` and ``speed``, as ``movement_commands`` describes.
+    - orders: ``node``, ``t``, ``x``, ``y`` and ``speed``, as ``movement_commands`` describes;
+    - waypoints: ``node``, ``t``, ``x`` and ``y`` of every turn of a node's path.
     """
     rejects: pl.DataFrame | None = None
-    """``line``, ``reason`` and ``text`` of the rows that could not be read."""
+    """``file``, ``line``, ``reason`` and ``text`` of the rows that could not be read."""
     left_out: Mapping[str, int] = field(default_factory=dict)
     """Sound rows that say nothing about positions or links, by reason."""
     absolute: bool = True
     """Whether times are Unix seconds, rather than relative."""
     axes: tuple[str, str] = GEOGRAPHIC
-    node: str | None = None
-    """The node of all fixes, in place of a column."""
     named_after_file: bool = False
-    """Whether a node's name is only what follows the file's own, which is mostly nothing."""
+    """Whether ``node``, or ``a``, is only what follows the file's name, which is mostly nothing."""
+    short_names: Mapping[str, str] = field(default_factory=dict)
+    """Names that some nodes take at the end, if no other node has them."""
+    first_s: float | None = None
+    """When the source says that it begins."""
+    last_s: float | None = None
+    """The time of the last row of any kind, kept or not."""
 
 
 @dataclass(frozen=True)
@@ -55,58 +69,93 @@ class Head:
 
     @cached_property
     def lines(self) -> list[str]:
-        """The first lines that are neither blank nor ``#`` comments."""
-        lines = (line.strip(" \t,;") for line in self.text.split("\n", 1000)[:1000])
-        kept = [line for line in lines if line and not line.startswith("#")][:_HEAD_LINES]
-        return [line[:_HEAD_LINE_CHARS] for line in kept]
+        """Lines that are neither blank nor ``#`` comments: the first, and some that follow."""
+        lines = (line.strip(" \t,;") for line in self.text.split("\n")[:_LINES_SEARCHED])
+        kept = [line for line in lines if line and not line.startswith("#")]
+        later = kept[_FIRST_LINES : -1 : len(kept) // _LATER_LINES + 1]
+        return [line[:_LINE_CHARS] for line in kept[:_FIRST_LINES] + later]
+
+    def share(self, fits: Callable[[str], object]) -> float:
+        """The share of those lines that fit."""
+        return sum(bool(fits(line)) for line in self.lines) / max(len(self.lines), 1)
+
+
+Job = Callable[[], Iterable[Reading]]
+"""Work that may run on any thread."""
 
 
 @dataclass(frozen=True)
-class Reader:
-    name: str
-    grammar: str
-    """What a line should look like, for error messages."""
-    recognises: Callable[[Head], bool]
-    read: Callable[[Head], Iterator[Reading]]
+class Parser:
+    """Reads files of one kind, in the way that a sample of them has settled."""
+
+    jobs: Callable[[Sequence[SourceFile]], Iterable[Job]]
+    content: str = ""
+    """What the rows hold, where the format leaves that open."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The column of each role, as --columns would give it."""
+    names: Sequence[str] = ()
+    """The names of all columns."""
+    assumes_seconds: bool = False
+    """Whether times are plain numbers for which nothing states a unit."""
+    rival_duration_unit: str | None = None
+    """The unit of the times, where durations state none and are taken for seconds."""
 
 
-def text_blocks(
-    head: Head, encoding: str | None = None, *, whole_lines: bool = True
-) -> Iterator[tuple[int, str]]:
-    """The file's text, a block at a time. ``encoding`` is one that the file declares."""
-    file, context = head.file, head.context
-    with file.open() as stream:
-        text = TextStream(stream, file.name, context.settings.encoding or encoding)
-        yield from text.blocks(whole_lines=whole_lines)
-    if text.guessed:
-        context.log.doubts.add(
-            f"Text that is not UTF-8 was read as {text.guessed}. "
-            "If node names look wrong, name the encoding with --encoding."
-        )
+def by_blocks(
+    parse: Callable[[Block], Iterable[Reading]], context: Context
+) -> Callable[[Sequence[SourceFile]], Iterator[Job]]:
+    """The jobs of a format whose lines stand each for itself."""
+    return lambda files: (partial(parse, block) for block in blocks_of(files, context))
 
 
-def line_blocks(head: Head) -> Iterator[pl.DataFrame]:
-    """Yields ``line`` and ``text`` of every line that is not blank, a block at a time."""
-    for first, block in text_blocks(head):
-        # The first line is a stand-in, since Polars would unpack text that begins like an archive.
-        lines = pl.read_lines(b"-\n" + block.encode(), name="text")[1:]
-        lines = lines.with_row_index("line", offset=first)
-        yield lines.filter(pl.col("text").str.contains(r'[^\s,;|"]'))
+def line_by_line(
+    parse: Callable[[Block, Context], Iterable[Reading]],
+) -> Callable[[Sequence[Head]], Parser]:
+    """The ``prepare`` of such a format, if a sample has nothing to settle."""
+
+    def prepare(heads: Sequence[Head]) -> Parser:
+        context = heads[0].context
+        return Parser(by_blocks(lambda block: parse(block, context), context))
+
+    return prepare
 
 
-def data_lines(head: Head) -> Iterator[pl.DataFrame]:
-    """Yields lines as ``line_blocks`` does, trimmed and without ``#`` comments."""
-    for lines in line_blocks(head):
-        lines = lines.with_columns(pl.col("text").str.strip_chars())
-        yield lines.filter(~pl.col("text").str.starts_with("#"))
+def file_by_file(read: Callable[[Head], Iterable[Reading]]) -> Callable[[Sequence[Head]], Parser]:
+    """The ``prepare`` of a format that is read from its beginning to its end."""
+
+    def prepare(heads: Sequence[Head]) -> Parser:
+        context = heads[0].context
+        return Parser(lambda files: (partial(read, Head(file, context)) for file in files))
+
+    return prepare
 
 
-def sift(rows: pl.DataFrame, *faults: pl.Expr) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The sound rows and the rejects. Each of ``faults`` gives a reason, or null."""
-    rows = rows.with_columns(reason=pl.coalesce(faults))
-    sound = rows["reason"].is_null()
-    return rows.filter(sound).drop("reason", "text"), rows.filter(~sound)["line", "reason", "text"]
+def sift(
+    rows: pl.DataFrame,
+    *faults: pl.Expr,
+    texts: Callable[[pl.Series], pl.Series] | None = None,
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The sound rows and the rejects. Each of ``faults`` gives a reason, or null.
+
+    Rejects show their ``text``, or else what ``texts`` gives for their ``row``.
+    """
+    reason = rows.with_columns(reason=pl.coalesce(faults))["reason"]
+    sound, faulty = rows, rows.clear().with_columns(reason.clear())
+    if reason.count():
+        sound = rows.filter(reason.is_null())
+        faulty = rows.with_columns(reason).filter(reason.is_not_null())
+    if "text" not in faulty.columns:
+        said = texts(faulty["row"]) if texts and len(faulty) else pl.lit(None, pl.String)
+        faulty = faulty.with_columns(text=said)
+    return sound.drop("text", strict=False), faulty["file", "line", "reason", "text"]
 
 
-def fault_if_null(*columns: str, reason: str = "unparsable") -> pl.Expr:
+def fault_if_null(*columns: str, reason: str = UNPARSABLE) -> pl.Expr:
     return pl.when(pl.any_horizontal(pl.col(columns).is_null())).then(pl.lit(reason))
+
+
+def per_file(rows: pl.DataFrame, values: Mapping[int, str]) -> pl.Series:
+    """For each row, the value of its file."""
+    indices = sorted(values)
+    position = pl.Series(indices, dtype=pl.UInt32).search_sorted(rows["file"])
+    return pl.Series([values[index] for index in indices], dtype=pl.String).gather(position)

@@ -32,9 +32,10 @@ class Cleaner:
             rows["node_id"][start:stop] = node_id
             order[start:stop] = start + np.argsort(rows["t"][start:stop], kind="stable")
             start = stop
-        return self._one_at_a_time(self._plausible(rows.take(order)))
+        return self._one_at_a_time(self.plausible(rows.take(order)))
 
-    def _plausible(self, rows: Records) -> Records:
+    def plausible(self, rows: Records) -> Records:
+        """The fixes whose time and place could be true, each for itself."""
         first, second, t = np.abs(rows["first"]), np.abs(rows["second"]), rows["t"]
         if self.axes == PLANAR:
             faults = {OUT_OF_RANGE: np.maximum(first, second) > LARGEST_COORDINATE_M}

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from spraytrace.basics.arrays import Floats, Indices
+from spraytrace.basics.arrays import Floats, Indices, Mask
 from spraytrace.basics.earth import to_ecef
 from spraytrace.basics.units import DAY_S, TOUCH_S
 from spraytrace.ingest.settings import ReadSettings
@@ -25,16 +25,19 @@ class Legs:
     impossible: int
 
 
-def classify_legs(fixes: pl.DataFrame, axes: tuple[str, str], settings: ReadSettings) -> Legs:
+def classify_legs(
+    fixes: pl.DataFrame, unbroken: Mask, axes: tuple[str, str], settings: ReadSettings
+) -> Legs:
     """Sorts legs into segments and gaps.
 
-    ``fixes`` holds whole nodes with consecutive ids, sorted by node and time.
+    ``fixes`` holds whole nodes with consecutive ids, sorted by node and time. ``unbroken`` is
+    false for a leg across a break that the source marks.
     """
     node_id, t = fixes["node_id"].to_numpy(), fixes["t"].to_numpy()
     duration_s = np.diff(t)
     is_leg = node_id[1:] == node_id[:-1]
     # Unix times with a fraction are rounded by 0.1 µs, which must not turn 120 s into a gap.
-    prompt = is_leg & (duration_s <= settings.max_gap_s + TOUCH_S)
+    prompt = is_leg & unbroken & (duration_s <= settings.max_gap_s + TOUCH_S)
     slowest = min(IMPOSSIBLE_SPEED_M_S, settings.max_speed_m_s or np.inf)
     length_m = _lengths(fixes, axes, exact_above_m=slowest * duration_s)
     is_segment = prompt

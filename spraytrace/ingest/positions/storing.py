@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from spraytrace.basics.arrays import Records
-from spraytrace.basics.units import TOUCH_S
+from spraytrace.basics.units import TOUCH_S, format_exact
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.positions.checks import TraceChecks
 from spraytrace.ingest.positions.cleaning import Cleaner
@@ -47,7 +47,9 @@ def store_tracks(
     names = select_nodes(tracks.pieces, settings)
     log.leave_out({OTHER_NODES: sum(map(tracks.count, tracks.pieces.keys() - set(names)))})
     cleaner, checks = Cleaner(axes, raw.absolute, log), TraceChecks()
-    earliest = _earliest(tracks, names, cleaner) if raw.absolute else 0.0
+    earliest = _earliest(tracks, names, cleaner) if raw.absolute else raw.first_s or 0.0
+    if raw.first_s and settings.since is None:
+        log.assumptions.add(f"Times count from {format_exact(earliest)}, the header's first time.")
     origin = origin_of(settings, earliest, absolute=raw.absolute)
     buffer, kept = raw.buffer("segments"), list[str]()
     since_s = -np.inf if settings.since is None else 0.0
@@ -77,7 +79,8 @@ def store_tracks(
 
     def store(item: tuple[int, Records]) -> _Stored:
         fixes = _frame(item[1], axes)
-        legs = classify_legs(fixes, axes, rules)
+        stretch = item[1]["stretch"]
+        legs = classify_legs(fixes, stretch[1:] == stretch[:-1], axes, rules)
         checks.see_legs(legs, rules)
         draft.write("fixes", fixes, item[0])
         draft.write("gaps", legs.gaps, item[0])

@@ -23,7 +23,7 @@ from spraytrace.ingest.selection import (
     window_error,
 )
 from spraytrace.ingest.settings import ReadSettings
-from spraytrace.ingest.sightings.link_events import EVENT_TEXT, pair_events
+from spraytrace.ingest.sightings.link_events import EVENT_TEXT, link_intervals
 from spraytrace.runtime import progress
 from spraytrace.study.draft import Draft
 
@@ -38,9 +38,10 @@ def store_imported_contacts(
     if raw.link_events:
         events = pl.concat(raw.link_events)
         events = log.keep_unless(events, _untimely(raw, "t"), "time out of range", EVENT_TEXT)
-        last_s = float(events["t"].to_numpy().max(initial=-np.inf))
         with progress.task("Pairing link events"):
-            intervals = pair_events(events, last_s, log)
+            intervals = link_intervals(events, min(raw.last_s, LAST_TIME), settings, log)
+        ends = pl.concat([events["t"], intervals["t_end"]])
+        last_s = float(ends.to_numpy().max(initial=-np.inf))
     else:
         intervals = _clean(pl.concat(raw.intervals), raw, log)
         last_s = float(intervals["t_end"].to_numpy().max(initial=-np.inf))

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 _THING = (
     "node|vehicle|veh|taxi|cab|car|bus|truck|ship|vessel|device|user|person|participant|agent|"
@@ -16,11 +16,19 @@ _UNITS = {
     **dict.fromkeys(["us", "μs", "micros", "microseconds"], "us"),
     **dict.fromkeys(["ns", "nanos", "nanoseconds"], "ns"),
     **dict.fromkeys(["min", "mins", "minutes"], "min"),
-    **dict.fromkeys(["h", "hours"], "h"),
+    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], "h"),
+    **dict.fromkeys(["s", "sec", "secs", "seconds"], "s"),
 }
-_QUALIFIERS = {*_UNITS, "s", "sec", "secs", "seconds", "m", "deg", "degrees", "dd", "utc", "gmt"}
+_QUALIFIERS = {*_UNITS, "m", "deg", "degrees", "dd", "utc", "gmt"}
 _PARTY = f"(?:{_THING}|id|)(?:id)?"
+_ID = f"(?:{_THING})?(?:id)?"
+_OBSERVER = "src|source|observer|scanner|sender|tx|ego"
+_OBSERVED = "dst|dest|destination|target|seen|peer|observed|scanned|receiver|rx|alter|neighbou?r"
 
+SURE_NODES = ("vehiclevehicleid", "individuallocalidentifier")
+"""What GTFS-realtime and Movebank call the node. Their other ids are of messages and of tags."""
+
+_PAIR = "lat(?:itude)?(?:lon|lng|long|longitude)|(?:lon|lng|long|longitude)lat(?:itude)?"
 _RANKS = {
     "node": (
         f"(?:{_THING})(?:{_KEY})?|id(?:{_THING})|mmsi|uid|icao24|imei|(?:licen[cs]e)?plate",
@@ -29,28 +37,32 @@ _RANKS = {
     "time": (
         "t|ts|time|timestamp|(?:base|utc|gps|local)?datetime(?:local)?|(?:unix|epoch|utc|gps|local)"
         "(?:time|timestamp)?|(?:tracked|recorded)at(?:time)?|timestep(?:time)?|seconds",
-        ".*(?:time|timestamp)|(?:time|timestamp).*|when|date",
+        f"(?:{_THING}|position|location|fix)timestamp",
+        ".*(?:time|timestamp)|(?:time|timestamp).*|when|date|hours|minutes",
     ),
     "date": ("(?:utc|gps|local)?date|day",),
     "lat": ("lat|latitude", ".*(?:lat|latitude)|latitud.*"),
     "lon": ("lon|lng|long|longitude", ".*(?:lon|lng|long|longitude)|longitud.*"),
     "x": ("x|(?:pos|position|coord|vehicle)x|x(?:pos|position|coord)|easting",),
     "y": ("y|(?:pos|position|coord|vehicle)y|y(?:pos|position|coord)|northing",),
-    "point": ("geometry|geom|thegeom|wkt|point", "position|location"),
+    "point": ("geometry|geom|thegeom|wkt|point", f"position|location|pos|coord(?:inate)?s|{_PAIR}"),
+    "polyline": ("polyline",),
     "occupied": ("occupied|occupancy",),
-    "a": (f"{_PARTY}[a1i]|u|src|source|observer|from{_PARTY}(?<!from)", "from"),
-    "b": (f"{_PARTY}[b2j]|v|dst|dest|destination|target|seen|peer|to{_PARTY}(?<!to)", "to"),
+    "a": (f"{_PARTY}[a1i]|u|(?:{_OBSERVER}){_ID}|from{_PARTY}(?<!from)", "from"),
+    "b": (f"{_PARTY}[b2j]|v|(?:{_OBSERVED}){_ID}|to{_PARTY}(?<!to)", "to"),
     "start": (f"{_CLOCK}(?:start|begin|onset|up){_CLOCK}|startedat", "first|firstseen|t0|from"),
     "end": (
         f"{_CLOCK}(?:end|stop|terminus|down){_CLOCK}|(?:ended|finished)at",
         "last|lastseen|t1|to",
     ),
-    "duration": ("duration",),
+    "duration": ("duration", "dur|contactduration"),
 }
 _MEASURE = re.compile(
     "|index|row|unnamed.*|z|alt.*|ele.*|height|speed.*|velocity|sog|cog|course|heading|bearing|"
-    "direction|.*accuracy|[hvp]dop|sat.*|battery.*|temp.*|dist.*|occup.*|status|mode|fix.*|.*rate"
+    "direction|.*accuracy|[hvp]dop|sat.*|battery.*|temp.*|dist.*|occup.*|status|mode|fix.*|.*rate|"
+    "rssi?|signal.*|.*power"
 )
+_PLANNED = {"start", "end", "arrival", "departure", "scheduled", "eta", "header", "feed", "study"}
 
 
 @lru_cache(maxsize=4096)
@@ -61,9 +73,34 @@ def words_of(name: str) -> tuple[str, ...]:
 
 
 def candidates(role: str, names: Sequence[str]) -> list[list[int]]:
-    """For each rank, the columns whose name fits it."""
-    keys = ["" if name.isdecimal() else _key(name) for name in names]
-    return [[i for i, key in enumerate(keys) if re.fullmatch(p, key)] for p in _RANKS[role]]
+    """For each rank, the columns whose name fits it.
+
+    The end of a nested name, such as ``id`` in ``data.id``, fits only where no whole name does.
+    """
+    for keys in (map(key_of, names), *(map(partial(_nested_key, parts=n), names) for n in (2, 1))):
+        fits = [_ranks_of(role, key) for key in keys]
+        if any(map(any, fits)):
+            break
+    return [[i for i, fit in enumerate(fits) if fit[rank]] for rank in range(len(_RANKS[role]))]
+
+
+@lru_cache(maxsize=1 << 14)
+def _ranks_of(role: str, key: str) -> tuple[bool, ...]:
+    return tuple(bool(re.fullmatch(pattern, key)) for pattern in _RANKS[role])
+
+
+def _nested_key(name: str, parts: int) -> str:
+    is_nested = "." in name and not name.startswith(("(", "["))
+    return key_of(".".join(name.split(".")[-parts:])) if is_nested else ""
+
+
+def hints_in(names: Sequence[str]) -> dict[int, set[str]]:
+    """The roles that each name surely suggests. A measure, such as a speed, suggests none."""
+    hints = {i: {"measure"} for i, name in enumerate(names) if key_of(name) and is_measure(name)}
+    for role in _RANKS:
+        for index in candidates(role, names)[0]:
+            hints.setdefault(index, set()).add(role)
+    return hints
 
 
 def find_column(wanted: str, names: Sequence[str]) -> int | None:
@@ -84,20 +121,36 @@ def roles_in(names: Sequence[str], given: Mapping[str, str]) -> set[str]:
 
 
 def unit_of(name: str) -> str | None:
-    """The unit of time that a name states, as ``time (ms)`` and ``t_us`` do."""
-    return next((_UNITS[word] for word in words_of(name)[1:] if word in _UNITS), None)
+    """The unit of time that a name states, as ``time (ms)``, ``t_us`` and ``hours`` do."""
+    words = words_of(name)
+    stating = words if words in (("seconds",), ("minutes",), ("hours",)) else words[1:]
+    return next((_UNITS[word] for word in stating if word in _UNITS), None)
 
 
 def says_utc(name: str) -> bool:
     return not {"utc", "gmt"}.isdisjoint(words_of(name))
 
 
+def is_planned(name: str) -> bool:
+    """Whether a time is that of a trip or of a feed, rather than of a fix."""
+    return not _PLANNED.isdisjoint(words_of(name))
+
+
+def order_in(name: str) -> str | None:
+    """The order of the coordinates that a name states, as ``lat_lng`` does."""
+    key = key_of(name)
+    return ("latlon" if key.startswith("lat") else "lonlat") if re.fullmatch(_PAIR, key) else None
+
+
 def is_measure(name: str) -> bool:
     """Whether a column holds what a receiver measures, and so cannot name a node."""
-    return bool(_MEASURE.fullmatch(_key(name)))
+    return bool(_MEASURE.fullmatch(key_of(name))) and not name.isdecimal()
 
 
 @lru_cache(maxsize=4096)
-def _key(name: str) -> str:
+def key_of(name: str) -> str:
+    """A name without its case, its spacing and its units."""
+    if name.isdecimal():
+        return ""
     words = words_of(re.sub(r"[(\[].*", "", name[:100]))
     return "".join(words[:1] + tuple(word for word in words[1:] if word not in _QUALIFIERS))

@@ -1,65 +1,125 @@
-"""Decides which column plays which role, and refuses where two could."""
+"""Decides which column plays which role, by names and by cells, and asks where two could."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 
-import numpy as np
 import polars as pl
 
-from spraytrace.basics.arrays import Floats
 from spraytrace.basics.errors import SpraytraceError, did_you_mean
 from spraytrace.basics.units import listed
-from spraytrace.ingest.parsing.cells import is_absent, to_numbers, to_text
-from spraytrace.ingest.tables.column_names import candidates, find_column, is_measure, words_of
+from spraytrace.ingest.evidence.grid import FILE, Grid, Roles
+from spraytrace.ingest.evidence.objections import (
+    IMPOSSIBLE,
+    against_node,
+    against_pair,
+    against_times,
+    could_end,
+)
+from spraytrace.ingest.evidence.readings import Weighed, choices_for, standing_readings
+from spraytrace.ingest.parsing.cells import is_absent, to_numbers, to_polylines, to_text
+from spraytrace.ingest.parsing.times import CLOCK_ONLY
+from spraytrace.ingest.questions import QuestionError, column_keys, columns_flag, question
+from spraytrace.ingest.settings import THE_FILE
+from spraytrace.ingest.tables.column_names import (
+    SURE_NODES,
+    candidates,
+    find_column,
+    hints_in,
+    is_measure,
+    is_planned,
+    key_of,
+    words_of,
+)
+from spraytrace.ingest.tables.rows import Cells
 
-FILE_IS_NODE = "@file"
-
-_CLOCK_ONLY = r"(?i)^[0-9]{1,2}:[0-9]{2}[0-9:.,]*\s*(?:[ap]m|z|[+-][0-9:]+)?$"
 _LARGEST_CLOCK = 240_000
-_MEANING = {
-    "lat": "latitude",
-    "lon": "longitude",
-    "a": "first node",
-    "b": "second node",
-}
+_MOST_SUSPECTS = 5
+_PLACES = (("polyline",), ("lat", "lon"), ("point",), ("x", "y"))
+_MEANING = {"lat": "latitude", "lon": "longitude", "a": "first node", "b": "second node"}
 
 
-def assign_roles(
-    names: Sequence[str], sample: pl.DataFrame, given: Mapping[str, str], file: str
-) -> dict[str, int]:
-    """The column of each role. ``sample`` has the first rows, with a column for each name."""
-    return _Roles(names, sample, given, file).assign()
+def assign_roles(sample: Cells, given: Mapping[str, str], file: str) -> dict[str, int]:
+    """The column of each role. ``sample`` has all columns, of rows from all through the files."""
+    return _Roles(sample, given, file).assign()
+
+
+def grid_of(sample: Cells) -> Grid:
+    return Grid.of(sample.columns, sample.places["file"], sample.names, hints_in(sample.names))
+
+
+def is_movebank(names: Sequence[str]) -> bool:
+    return {"locationlat", "locationlong"} <= set(map(key_of, names))
 
 
 class _Roles:
-    def __init__(
-        self, names: Sequence[str], sample: pl.DataFrame, given: Mapping[str, str], file: str
-    ) -> None:
-        self._names, self._cells, self._file = names, sample.get_columns(), file
-        self._file_is_node = given.get("node") == FILE_IS_NODE
-        self._roles = {
-            role: self._named(name)
-            for role, name in given.items()
-            if (role, name) != ("node", FILE_IS_NODE)
-        }
+    def __init__(self, sample: Cells, given: Mapping[str, str], file: str) -> None:
+        self._sample, self._given, self._file = sample, given, file
+        self._names, self._cells = sample.names, sample.columns
+        self._roles = {role: self._named(role, name) for role, name in given.items()}
+        self._fixed = dict(self._roles)
         if len(set(self._roles.values())) < len(self._roles):
             raise SpraytraceError("--columns: a column can have only one role.")
 
     def assign(self) -> dict[str, int]:
-        if self._holds_contacts():
-            self._require("a", "b", "start")
-            self._require("end" if self._has_end() else "duration")
-            return self._only("a", "b", "start", "end" if "end" in self._roles else "duration")
+        roles = self._contacts() if self._holds_contacts() else self._positions()
+        self._check(roles)
+        return roles
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return grid_of(self._sample)
+
+    def _contacts(self) -> dict[str, int]:
+        self._require("a", "b")
+        is_sighting = "time" in self._roles and not self._roles.keys() & {"end", "duration"}
+        if is_sighting or not any(map(self._has, ("start", "end", "duration"))):
+            self._time()
+            return self._only("a", "b", "date", "time")
+        if "time" in self._roles or (not self._has("start") and self._pick("time")):
+            self._roles.setdefault("start", self._roles.pop("time"))
+        self._require("start")
+        by_duration = "duration" in self._roles or (self._has("duration") and not self._has("end"))
+        length = "duration" if by_duration and "end" not in self._roles else "end"
+        self._require(length)
+        return self._only("a", "b", "start", length)
+
+    def _positions(self) -> dict[str, int]:
         place = self._place()
         self._time()
         self._pick("occupied")
-        if not self._file_is_node and "node" not in self._roles:
+        if is_movebank(self._names) and "visible" in self._names:
+            self._roles.setdefault("visible", self._names.index("visible"))
+        if "node" not in self._roles:
             self._node()
-        return self._only("node", "date", "time", *place, "occupied")
+        return self._only("node", "date", "time", *place, "occupied", "visible")
+
+    def _check(self, roles: Roles) -> None:
+        """Asks if the names lead to what cannot be a trace, unless the user chose those columns."""
+        grid, chosen = self._grid, self._fixed.keys()
+        found = [] if chosen & {"time", "start"} else list(against_times(grid, roles))
+        if "node" in roles and "node" not in chosen and "polyline" not in roles:
+            found += against_node(grid, roles)
+        is_sighting = "a" in roles and "time" in roles
+        if is_sighting and not chosen & {"a", "b"}:
+            found += against_pair(grid, roles["a"], roles["b"])
+        problems = [objection.text for objection in found if objection.weight >= IMPOSSIBLE]
+        if is_sighting and "time" not in chosen:
+            unused = (i for i in self._free() if not is_measure(self._names[i]))
+            ends = [i for i in unused if could_end(grid, roles["time"], i)]
+            problems += [f"{grid.label(i)} may say when each contact ends" for i in ends]
+        if problems:
+            others = [r for r in standing_readings(grid, self._fixed) if r.roles != roles]
+            raise question(
+                f"{self._file}: going by the names of the columns, {problems[0]}.",
+                choices_for(grid, [*others[:_MOST_SUSPECTS], Weighed(roles, ())], self._given),
+            )
 
     def _only(self, *roles: str) -> dict[str, int]:
         return {role: self._roles[role] for role in roles if role in self._roles}
 
-    def _named(self, name: str) -> int:
+    def _named(self, role: str, name: str) -> int:
+        if name == THE_FILE and role in ("node", "a"):
+            return FILE
         if (index := find_column(name, self._names)) is None:
             raise SpraytraceError(
                 f"--columns: {self._file} has no column {name!r}.{did_you_mean(name, self._names)} "
@@ -67,26 +127,31 @@ class _Roles:
             )
         return index
 
+    def _free(self) -> list[int]:
+        return [i for i in range(len(self._names)) if i not in self._roles.values()]
+
     def _ranks(self, role: str) -> list[list[int]]:
         """The free columns that could play a role, by rank."""
         taken = set(self._roles.values())
-        return [[i for i in rank if i not in taken] for rank in candidates(role, self._names)]
+        ranks = [[i for i in rank if i not in taken] for rank in candidates(role, self._names)]
+        if role == "polyline":
+            return [[i for i in ranks[0] if to_polylines(self._cells[i].head(100)).count()]]
+        if role == "time":  # The start of a trip or of a feed will do only if nothing else does.
+            own = [[i for i in rank if not is_planned(self._names[i])] for rank in ranks]
+            return own if any(own) else ranks
+        return ranks
 
     def _has(self, *roles: str) -> bool:
         return all(role in self._roles or any(self._ranks(role)) for role in roles)
 
-    def _has_end(self) -> bool:
-        return "end" in self._roles or ("duration" not in self._roles and not self._by_duration())
-
-    def _by_duration(self) -> bool:
-        return self._has("duration") and not self._has("end")
-
     def _holds_contacts(self) -> bool:
         if self._roles.keys() & {"a", "b", "start", "end", "duration"}:
             return True
-        has_place = self._has("lat", "lon") or self._has("x", "y") or self._has("point")
+        has_place = any(self._has(*place) for place in _PLACES)
         timed = "time" in self._roles or self._ranks("time")[0]
-        return self._has("a", "b", "start") and not (has_place and timed)
+        if self._has("a", "b", "start"):
+            return not (has_place and timed)
+        return self._has("a", "b", "time") and not has_place
 
     def _pick(self, role: str, ranks: list[list[int]] | None = None) -> bool:
         if role in self._roles:
@@ -104,50 +169,50 @@ class _Roles:
     def _require(self, *roles: str) -> None:
         for role in roles:
             if not self._pick(role):
-                raise SpraytraceError(
-                    f"{self._file} has no column for the {_MEANING.get(role, role)}. Name it with "
-                    f"--columns {role}=NAME. Its columns are {listed(self._names, 20)}."
+                problem = f"{self._file} has no column for the {_MEANING.get(role, role)}."
+                by_hand = (
+                    f"name it with {columns_flag(self._given, {role: 'NAME'})}. "
+                    f"Its columns are {listed(self._names, 20)}."
                 )
+                if readings := standing_readings(self._grid, self._fixed):
+                    choices = choices_for(self._grid, readings, self._given)
+                    raise question(problem, choices, f"If none is, {by_hand}")
+                raise SpraytraceError(f"{problem} If it has one, {by_hand}")
 
-    def _ambiguous(self, role: str, columns: Sequence[int], *others: str) -> SpraytraceError:
-        names = [self._names[i] for i in columns]
-        # A name that comes twice, or has a comma, can only be given by its number.
-        keys = [
-            name if self._names.count(name) == 1 and name and "," not in name else str(i + 1)
-            for i, name in zip(columns, names, strict=True)
-        ]
-        choices = " or ".join([*map(repr, names), *("the file as a whole" for _ in others)])
-        flags = " or ".join(f"--columns {role}={key}" for key in [*keys, *others])
-        return SpraytraceError(
-            f"{self._file}: the {_MEANING.get(role, role)} is ambiguous: it may be {choices}. "
-            f"Give {flags}."
+    def _flag(self, **roles: int) -> str:
+        keys = column_keys(self._names)
+        chosen = {role: THE_FILE if i == FILE else keys[i] for role, i in roles.items()}
+        return columns_flag(self._given, chosen)
+
+    def _ambiguous(self, role: str, columns: Sequence[int]) -> QuestionError:
+        names = ("the file as a whole" if i == FILE else repr(self._names[i]) for i in columns)
+        flags = " or ".join(self._flag(**{role: i}) for i in columns)
+        sightings = ""
+        if role == "node" and self._has("a", "b"):
+            a, b = (next(filter(None, self._ranks(party)))[0] for party in "ab")
+            sightings = f" For sightings between two nodes, give {self._flag(a=a, b=b)}."
+        return QuestionError(
+            f"{self._file}: the {_MEANING.get(role, role)} is ambiguous: it may be "
+            f"{' or '.join(names)}. Give {flags}.{sightings}"
         )
 
     def _place(self) -> tuple[str, ...]:
-        places = (("lat", "lon"), ("point",), ("x", "y"))
-        chosen = next((p for p in places if self._roles.keys() & set(p)), None)
-        place = chosen or max(places, key=lambda p: sum(map(self._has, p)) / len(p))
+        chosen = next((place for place in _PLACES if self._roles.keys() & set(place)), None)
+        if not chosen and self._has("polyline"):
+            chosen = ("polyline",)
+        place = chosen or max(_PLACES[1:], key=lambda p: sum(map(self._has, p)) / len(p))
+        # A column such as "location" may hold a word, and must not hide x and y.
+        if not chosen and place == ("point",) and self._has("x", "y"):
+            point = self._grid.columns[next(filter(None, self._ranks("point")))[0]]
+            place = ("x", "y") if self._ranks("point")[0] == [] or not point.points else place
         self._require(*place)
-        if place == ("x", "y") and not chosen:
-            self._refuse_degrees()
         return place
-
-    def _refuse_degrees(self) -> None:
-        """Refuses x and y that may be degrees, since GIS programs call longitude x."""
-        x, y = (to_numbers(self._cells[self._roles[axis]]).drop_nulls() for axis in "xy")
-        if all(_could_be_degrees(axis.filter(axis != 0).to_numpy()) for axis in (x, y)):
-            first, second = (self._names[self._roles[axis]] for axis in "xy")
-            raise SpraytraceError(
-                f"{self._file}: {first!r} and {second!r} are ambiguous: they may be degrees or "
-                f"metres. Give --columns lon={first},lat={second} or --columns x={first},"
-                f"y={second}."
-            )
 
     def _time(self) -> None:
         """A time of day goes with a date, and yields to a column that has both."""
         chosen = "time" in self._roles
         ranks = [[i for i in rank if not self._clock_only(i)] for rank in self._ranks("time")]
-        if "date" in self._roles or not (ranks[0] and self._pick("time", ranks)):
+        if "date" in self._roles or not (any(ranks[:-1]) and self._pick("time", ranks)):
             clocks = [[i for i in rank if self._clock_only(i)] for rank in self._ranks("time")]
             self._pick("time", clocks)
         self._require("time")
@@ -160,24 +225,24 @@ class _Roles:
         """Refuses a time like 130500 beside a date: it may be 13:05:00 or seconds."""
         time, dates = self._roles["time"], self._ranks("date")[0]
         if dates and (to_numbers(self._cells[time]).abs() < _LARGEST_CLOCK).mean() == 1:
-            raise SpraytraceError(
+            raise QuestionError(
                 f"{self._file}: {self._names[time]!r} is ambiguous beside "
                 f"{self._names[dates[0]]!r}. If it counts seconds through the whole trace, give "
-                f"--columns time={self._names[time]}. If it is the time of day, "
-                "write it as 13:05:00."
+                f"{self._flag(time=time)}. If it is the time of day, write it as 13:05:00."
             )
 
     def _clock_only(self, column: int) -> bool:
         cells = to_text(self._cells[column].drop_nulls().head(100))
-        return 2 * cells.str.contains(_CLOCK_ONLY).sum() > len(cells)
+        return 2 * cells.str.contains(CLOCK_ONLY).sum() > len(cells)
 
     def _node(self) -> None:
-        named, vague = (
-            [i for i in rank if not is_absent(self._cells[i]).all()] for rank in self._ranks("node")
-        )
+        filled = [i for i in self._free() if not is_absent(self._cells[i]).all()]
+        named, vague = ([i for i in rank if i in filled] for rank in self._ranks("node"))
         keys = [i for i in vague if self._is_row_key(i)]
         vague = [i for i in vague if i not in keys]
-        if self._pick("node", [named]):
+        if sure := [i for i in filled if key_of(self._names[i]).endswith(SURE_NODES)]:
+            self._roles["node"] = sure[0]
+        elif self._pick("node", [named]):
             node = self._roles["node"]
             rivals = [i for i in vague if words_of(self._names[i]) == ("id",)]
             if rivals and not self._groups_alike(node, rivals[0]):
@@ -186,15 +251,17 @@ class _Roles:
             if not all(self._groups_alike(vague[0], other) for other in vague[1:]):
                 raise self._ambiguous("node", vague)
             self._roles["node"] = min(vague, key=lambda i: (len(self._names[i]), self._names[i]))
-        elif keys and len(keys) == 1 and self._distinct(self._roles["time"]) == 1:
+        elif len(keys) == 1 and self._distinct(self._roles["time"]) == self._distinct():
             self._roles["node"] = keys[0]
-        elif suspects := keys + [i for i in range(len(self._names)) if self._could_name(i)]:
-            raise self._ambiguous("node", sorted(set(suspects))[:5], FILE_IS_NODE)
-        elif empty := next(filter(None, self._ranks("node")), None):
-            self._roles["node"] = empty[0]
+        elif suspects := keys + [i for i in self._free() if self._could_name(i)]:
+            raise self._ambiguous("node", [*sorted(set(suspects))[:_MOST_SUSPECTS], FILE])
+        else:
+            self._roles["node"] = next(filter(None, self._ranks("node")), [FILE])[0]
 
     def _distinct(self, *columns: int) -> int:
-        return pl.DataFrame({str(i): to_text(self._cells[i]) for i in columns}).n_unique()
+        """Counts the combinations of values, in each file for itself."""
+        cells = {str(i): to_text(self._cells[i]) for i in columns}
+        return pl.DataFrame({"file": self._sample.places["file"], **cells}).n_unique()
 
     def _is_row_key(self, column: int) -> bool:
         """Whether none of its values comes at two times."""
@@ -205,16 +272,7 @@ class _Roles:
         return self._distinct(first) == self._distinct(second) == self._distinct(first, second)
 
     def _could_name(self, column: int) -> bool:
-        """Whether a column of an unknown name sorts the rows into groups."""
-        if column in self._roles.values() or is_measure(self._names[column]):
+        """Whether a column of an unknown name sorts the rows of a file into groups."""
+        if is_measure(self._names[column]) or (to_numbers(self._cells[column]) % 1 != 0).any():
             return False
-        cells = self._cells[column]
-        fractional = (to_numbers(cells) % 1 != 0).any()
-        return not fractional and self._distinct(column) > 1 and not self._is_row_key(column)
-
-
-def _could_be_degrees(values: Floats) -> bool:
-    if not len(values):
-        return False
-    low, high = np.quantile(values, [0.05, 0.95])
-    return bool(max(-low, high) <= 180 and high - low < 10 and (values.round(1) != values).any())
+        return self._distinct(column) > self._distinct() and not self._is_row_key(column)

@@ -1,0 +1,1 @@
+"""Weighs the ways to read a table, and checks that what was read could be a trace."""

@@ -1,0 +1,144 @@
+"""Checks that rows from all through the result could be a trace, in their units and proportions."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from spraytrace.basics.arrays import Floats
+from spraytrace.basics.units import DAY_S, format_duration
+from spraytrace.ingest.evidence.motion import (
+    DEGREE_M,
+    FASTEST_M_S,
+    Steps,
+    fit_the_globe,
+    look_like_degrees,
+    median,
+)
+from spraytrace.ingest.evidence.objections import MANY_ROWS
+from spraytrace.ingest.parsing.context import Context
+from spraytrace.ingest.parsing.reader import Parser
+from spraytrace.ingest.parsing.times import PER_SECOND, UNIT_NAMES, UNIX_FROM_S
+from spraytrace.ingest.questions import Choice, QuestionError, columns_flag, question
+from spraytrace.study.trace import GEOGRAPHIC, PLANAR
+
+_BEFORE_GPS_S = 6.3e8  # 1990
+_LONGEST_RELATIVE_S = 365 * DAY_S
+_BRIEF_TRACE_S, _BRIEF_STEP_S = 1000, 0.5
+"""A trace this brief, in steps this short, may count in hours."""
+_LONG_CONTACT_S = 10_000
+_FEW_TIMES = 5
+
+
+def check_outcome(rows: pl.DataFrame, parser: Parser, context: Context, *, absolute: bool) -> None:
+    """Raises a question where other units would make more sense of the rows."""
+    steps, axes = None, PLANAR if "x" in rows.columns else GEOGRAPHIC
+    if "node" in rows.columns:
+        rows = rows.drop_nulls(["t", *axes])
+        node = rows["node"].hash().reinterpret(signed=True).to_numpy()
+        steps = Steps.of(node, *(rows[name].to_numpy() for name in ("t", *axes)))
+    if rows.is_empty():
+        return
+    if parser.assumes_seconds:
+        t = rows["t" if steps else "t_start"].to_numpy()
+        _check_long_span(t, context, absolute=absolute)
+        if not absolute and _is_too_brief(rows, t, steps, axes):
+            raise _unit_question(t, ("h", "min", "s"), "so brief that the times may be hours")
+    if steps and axes == PLANAR:
+        x, y = (rows[axis].to_numpy() for axis in PLANAR)
+        _check_metres(x, y, steps, parser.columns, context)
+    if parser.rival_duration_unit:
+        _check_durations(rows, parser.rival_duration_unit, context)
+
+
+def _check_long_span(t: Floats, context: Context, *, absolute: bool) -> None:
+    """Counts of milliseconds soon pass for years, or for Unix times of the 1970s."""
+    low, high = np.quantile(t, [0.1, 0.9])
+    from_zero = low < high / 2 and high - low > _LONGEST_RELATIVE_S
+    if from_zero and (high < _BEFORE_GPS_S or np.mean(t < _BEFORE_GPS_S) > 0.25) and len(t) > 2:
+        raise _unit_question(t, ("ms", "us", "s"), "so long that the times may not be seconds")
+    distinct = np.unique(t)
+    in_thousands = len(distinct) >= _FEW_TIMES and not (distinct % PER_SECOND["ms"]).any()
+    if in_thousands and not absolute and high < UNIX_FROM_S:
+        context.log.doubts.add(
+            "All times are whole thousands, and were read as seconds. "
+            "Give --time-unit ms if they are milliseconds, or --time-unit s if not."
+        )
+
+
+def _is_too_brief(
+    rows: pl.DataFrame, t: Floats, steps: Steps | None, axes: tuple[str, str]
+) -> bool:
+    if np.ptp(t) > _BRIEF_TRACE_S:
+        return False
+    if steps:
+        speed = steps.speed(moving=True) * (1 if axes == PLANAR else DEGREE_M)
+        return median(steps.durations) < _BRIEF_STEP_S and speed > FASTEST_M_S
+    lengths = (rows["t_end"] - rows["t_start"]).to_numpy()
+    if np.ptp(lengths) > _BRIEF_STEP_S / PER_SECOND["us"]:
+        return median(lengths[lengths > 0]) < _BRIEF_STEP_S
+    # Sightings all last alike, so the time between them has to tell.
+    pauses = np.diff(np.unique(t))
+    return bool((t % 1).any() or len(t) >= MANY_ROWS) and median(pauses) <= 1 / _BRIEF_STEP_S
+
+
+def _unit_question(t: Floats, units: tuple[str, ...], why: str) -> QuestionError:
+    span = float(np.ptp(t))
+    return question(
+        f"The trace would last {format_duration(span)}, which is {why}.",
+        (
+            Choice(
+                f"--time-unit {unit}",
+                f"{UNIT_NAMES[unit]}: it lasts {format_duration(span / PER_SECOND[unit])}",
+            )
+            for unit in units
+        ),
+    )
+
+
+def _check_metres(
+    x: Floats, y: Floats, steps: Steps, columns: Mapping[str, str], context: Context
+) -> None:
+    """GIS programs call longitude x, and converters leave degrees in simulators' files."""
+    settings = context.settings
+    if settings.axis_order or settings.columns.keys() & set(PLANAR):
+        return
+    if not look_like_degrees(x, y, steps):
+        return
+    orders = [("lon", "lat")] if fit_the_globe(y, x) else []
+    orders += [("lat", "lon")] if fit_the_globe(x, y) else []
+
+    def flag(axes: tuple[str, str]) -> str:
+        if "x" not in columns:
+            return f"--axis-order {''.join(axes)}"
+        return columns_flag(
+            settings.columns, dict(zip(axes, map(columns.__getitem__, PLANAR), strict=True))
+        )
+
+    raise QuestionError(
+        f"The positions in {min(context.log.files.values())} are ambiguous: they may be degrees, "
+        f"or metres that all lie within {np.ptp(x):.3g} m by {np.ptp(y):.3g} m. Give "
+        f"{' or '.join(map(flag, orders))} for degrees, or {flag(PLANAR)} for metres."
+    )
+
+
+def _check_durations(rows: pl.DataFrame, unit: str, context: Context) -> None:
+    """Beside times in a fine unit, real files have durations in that unit or in seconds."""
+    rows = rows.sort("a", "b", "t_start")
+    lengths = (rows["t_end"] - rows["t_start"]).to_numpy().round(3)
+    overlaps = rows.select(pl.col("t_start") < pl.col("t_end").shift().over("a", "b")).to_series()
+    usual, long = np.quantile(lengths, [0.5, 0.9])
+    too_long = long >= _LONG_CONTACT_S or 2 * overlaps.sum() > overlaps.count()
+    in_thousands = long > 0 and not (lengths % PER_SECOND["ms"]).any()
+    if too_long or in_thousands or usual >= PER_SECOND["ms"]:
+        raise question(
+            f"The times are {UNIT_NAMES[unit]}, and the durations state no unit.",
+            (
+                Choice(
+                    f"--duration-unit {choice}",
+                    f"the median contact lasts {format_duration(usual / PER_SECOND[choice])}",
+                )
+                for choice in (unit, "s")
+            ),
+        )
+    context.log.assumptions.add("Durations are seconds (--duration-unit).")

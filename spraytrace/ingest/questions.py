@@ -1,0 +1,43 @@
+"""Asks the user which reading is meant, with the flags that give each."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from spraytrace.basics.errors import SpraytraceError
+
+_PLAIN_WORD = re.compile(r"[\w.-]*[^\W\d][\w.-]*")
+
+
+class QuestionError(SpraytraceError):
+    """The files could hold a trace, but do not say which."""
+
+
+class Choice(NamedTuple):
+    flags: str
+    result: str
+    """What the flags give."""
+
+
+def question(problem: str, choices: Iterable[Choice], closing: str = "") -> QuestionError:
+    rows = list(choices)
+    width = max(len(choice.flags) for choice in rows)
+    lines = "".join(f"  {choice.flags:<{width}}   {choice.result}\n" for choice in rows)
+    return QuestionError(
+        f"{problem} Give {rows[0].flags} or whichever flags are right:\n{lines}"
+        + (closing or "Add --preview to see the first rows as they would be read.")
+    )
+
+
+def column_keys(names: Sequence[str]) -> list[str]:
+    """How to write each column in --columns: by name if any shell takes that, else by number."""
+    return [
+        name if names.count(name) == 1 and _PLAIN_WORD.fullmatch(name) else str(number)
+        for number, name in enumerate(names, 1)
+    ]
+
+
+def columns_flag(*roles: Mapping[str, str]) -> str:
+    """One --columns for all the roles, since a second one would replace the first."""
+    merged = {role: key for some in roles for role, key in some.items()}
+    return "--columns " + ",".join(f"{role}={key}" for role, key in merged.items())

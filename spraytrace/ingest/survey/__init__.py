@@ -1,0 +1,1 @@
+"""Looks at a sample of the files before any is read, and settles how to read them."""

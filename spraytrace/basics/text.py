@@ -91,8 +91,8 @@ class TextStream:
         self._stream, self._file, self._encoding = stream, file, encoding or marked
         self.guessed: str | None = None
 
-    def blocks(self) -> Iterator[tuple[int, int, bytes]]:
-        """Yields whole lines, with the number of the first and their count."""
+    def blocks(self) -> Iterator[tuple[int, int, bool, bytes]]:
+        """Yields whole lines, after their first number, their count and whether the file ends."""
         line, held = 1, b""
         for chunk, is_last in self._chunks():
             held += chunk
@@ -102,7 +102,7 @@ class TextStream:
             if cut := len(held) if is_last else _end_of_rows(held):
                 block, held = self._clean(held[:cut]), held[cut:]
                 count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))
-                yield line, count, block
+                yield line, count, is_last, block
                 line += count
 
     def pieces(self) -> Iterator[str]:

@@ -120,8 +120,6 @@ class Gatherer:
             log.warnings()
             raise SpraytraceError(f"{min(log.files.values())} holds no fixes or contacts.")
         content, absolute = min(kinds)
-        if len(kinds) == 1 and self._samples:
-            check_outcome(pl.concat(self._samples), self.parser, self._context, absolute=absolute)
         for name, count in self._context.other_epoch.counts.items():
             if 2 * count > log.rows_of(name) > 1 and len(log.files) > 1:
                 others = (other for other in log.files.values() if other != name)
@@ -132,7 +130,13 @@ class Gatherer:
                 f"{name} is in {content} at {_TIMES[absolute]} times"
                 for (content, absolute), name in sorted(kinds.items())[:2]
             )
-            raise SpraytraceError(f"{first}, and {second}. Ingest them into separate studies.")
+            hint = " If all count milliseconds from 0, give --time-unit ms."
+            raise SpraytraceError(
+                f"{first}, and {second}. Ingest them into separate studies."
+                + (hint if self._context.other_epoch.counts else "")
+            )
+        if self._samples:
+            check_outcome(pl.concat(self._samples), self.parser, self._context, absolute=absolute)
         doubt_order(self._context)
 
     def final_names(self, names: Collection[str]) -> dict[str, str]:

@@ -30,8 +30,8 @@ def read_sources(
     settings: ReadSettings,
     log: IngestLog,
     raw: RawTrace,
-) -> str | None:
-    """Fills ``raw``. Returns a date order, if some dates were read in another before it showed."""
+) -> dict[str, str]:
+    """Fills ``raw``, or returns the settings to read again with, which showed only on the way."""
     context = Context(settings, log)
     gatherer = Gatherer(context, raw.add)
     if isinstance(sources, pl.DataFrame):
@@ -42,13 +42,15 @@ def read_sources(
         with progress.task("Reading logs", size) as advance:
             files = _noting_companions(open_sources(sources, raw.scratch, advance), raw)
             gatherer.run(file_tasks(files, plan, gatherer, lambda file: _discard(file, raw)))
+        if format := plan.overlooked_format():
+            return {"format": format}
         plan.close()
     if order := gatherer.late_date_order():
-        return order
+        return {"date_order": order}
     gatherer.finish()
     raw.format = gatherer.format
     raw.rename(gatherer.final_names(raw.node_names()))
-    return None
+    return {}
 
 
 def file_tasks(

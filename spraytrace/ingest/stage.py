@@ -83,14 +83,14 @@ def draft_trace(
     log = IngestLog(strict=settings.strict)
     try:
         with raw_trace(draft) as raw:
-            if (order := read_sources(sources, settings, log, raw)) is None:
+            if not (learned := read_sources(sources, settings, log, raw)):
                 store_trace(raw, settings, log, draft)
     except MemoryError:
         raise SpraytraceError(
             "There is not enough memory to read this. Try a lower --memory-limit, or fewer files."
         ) from None
-    if order:  # Later rows showed how the first ones' dates are meant.
-        draft_trace(sources, settings.model_copy(update={"date_order": order}), draft)
+    if learned:  # Later files or rows showed how the first ones are meant.
+        draft_trace(sources, settings.model_copy(update=learned), draft)
 
 
 def store_trace(raw: RawTrace, settings: ReadSettings, log: IngestLog, draft: Draft) -> None:

@@ -1,8 +1,17 @@
 """A small file of each format, and ways to look at what ingest made of it."""
 
+import re
 import warnings
+from pathlib import Path
 
-from spraytrace import SpraytraceWarning, ingest_trace, query
+import pytest
+
+from spraytrace import SpraytraceError, SpraytraceWarning, ingest_trace, query
+from spraytrace.basics.options import options_of
+from spraytrace.options.trace import IngestOptions
+
+CASES = Path(__file__).parent / "cases"
+"""Invented files, each of a kind that people bring."""
 
 TABLE = """\
 vehicle_id,timestamp,latitude,longitude
@@ -51,6 +60,18 @@ SAMPLES = {
     "one-events": "12.5 CONN p3 p7 up\n13 C M1 p3 p7 100\n40 CONN p3 p7 down\n",
     "sociopatterns": "140 11 25\n160 25 11\n200 11 25\n",
     "haggle": "1 8 500 620 1 0\n8 1 600 700 1 0\n8 1 900 900 2 200\n",
+    "json": '{"id": "007", "t": 1700000000, "at": {"lat": 50.5, "lon": 8.5}}\n'
+    '{"id": "007", "t": 1700000010, "at": {"lat": 50.501, "lon": 8.5}}\n',
+    "sumo-fcd": '<fcd-export>\n<timestep time="0"><vehicle id="v" x="5" y="0"/></timestep>\n'
+    '<timestep time="1"><vehicle id="v" x="15" y="0"/></timestep>\n</fcd-export>\n',
+    "sumo-ns2": "".join(
+        f"$node_({node}) set X_ 5\n$node_({node}) set Y_ 0\n"
+        f'$ns_ at {t} "$node_({node}) setdest 5 0 0"\n'
+        f'$ns_ at {t + 1} "$node_({node}) setdest 15 0 10"\n'
+        for node, t in ((0, 0), (1, 7))
+    ),
+    "bonnmotion": "0.0 0.0 0.0 500.0 30.0 40.0\n0.0 50.5 0.0\n",
+    "ion": "a contact +10 +50 01 2 1000\na range +10 +50 1 2 1\na contact +10 +50 2 1 1000\n",
 }
 
 
@@ -60,14 +81,31 @@ def write(path, content, encoding="utf-8"):
     return path
 
 
+def remedies(message):
+    """The keywords for each flag with a value that a message suggests, in its order."""
+    keywords = {option.flag: option.keyword for option in options_of(IngestOptions)}
+    found = re.findall(r"(--[a-z-]+) (?!or |is |are |parks |forces )(\S*[^\s.,;:])", str(message))
+    suggested = [(keywords[f], v) for f, v in found if f in keywords and "NAME" not in v]
+    return [{keyword: value} for keyword, value in dict.fromkeys(suggested)]
+
+
 class Ingest:
-    """Ingests text as a file, and reads the study back."""
+    """Ingests a path, or text as a file, and reads the study back."""
 
     def __init__(self, folder):
         self.folder, self.study = folder, folder / "study"
 
     def __call__(self, content, name="trace.txt", **options):
-        return ingest_trace(write(self.folder / name, content), self.study, **options)
+        source = content if isinstance(content, Path) else write(self.folder / name, content)
+        return ingest_trace(source, self.study, **options)
+
+    def asks(self, content, match=None, **options):
+        """Expects a question, checks that each of its remedies works, and returns those."""
+        with pytest.raises(SpraytraceError, match=match) as asked:
+            self(content, **options)
+        for remedy in remedies(asked.value):
+            self.quietly(content, **options | remedy)
+        return remedies(asked.value)
 
     def quietly(self, content, name="trace.txt", **options):
         with warnings.catch_warnings(action="ignore", category=SpraytraceWarning):

@@ -20,6 +20,11 @@ EXPECTED = {
     "one-events": [("p3", "p7", 12.5, 40)],
     "sociopatterns": [("11", "25", 120, 160), ("11", "25", 180, 200)],
     "haggle": [("1", "8", 500, 700), ("1", "8", 900, 900)],
+    "json": [("007", 0, 50.5, 8.5), ("007", 10, 50.501, 8.5)],
+    "sumo-fcd": [("v", 0, 5, 0), ("v", 1, 15, 0)],
+    "sumo-ns2": [("0", 0, 5, 0), ("0", 1, 15, 0), ("1", 7, 5, 0), ("1", 8, 15, 0)],
+    "bonnmotion": [("0", 0, 0, 0), ("0", 500, 30, 40), ("1", 0, 50.5, 0), ("1", 500, 50.5, 0)],
+    "ion": [("1", "2", 10, 50)],
 }
 SAVED_AS = {
     "plain": str.encode,
@@ -176,13 +181,13 @@ def test_an_ns2_node_needs_a_first_place(ingest):
         ingest(NS2.replace("$node_(1) set Y_ 0\n", ""))
 
 
-def test_one_events_take_the_union_and_close_open_links(ingest):
+def test_counted_ups_take_the_union_and_close_open_links(ingest):
     events = [
         *("1 CONN 1 2 up", "2 CONN 2 1 up", "3 CONN 1 2 down", "5 CONN 2 1 down"),
         *("6 CONN 1 3 down", "6 CONN 1 3 up", "7 CONN 2 3 up", "9 CONN 4 5 down"),
     ]
     with pytest.warns(SpraytraceWarning, match="down without an up"):
-        ingest("\n".join(events))
+        ingest("\n".join(events), repeated_up="count")
     assert ingest.contacts == [("1", "2", 1, 5), ("1", "3", 6, 6), ("2", "3", 7, 9)]
 
 

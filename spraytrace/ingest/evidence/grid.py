@@ -24,8 +24,12 @@ Roles = Mapping[str, int]
 """The column of each role."""
 
 _ROWS = 1600
-_MOSTLY = 0.8
+_MOSTLY = 0.5
 _RECENT_S = (6.3e8, 4.1e9)  # From 1990 to 2100.
+
+
+def time_index(roles: Roles) -> int:
+    return roles["time" if "time" in roles else "start"]
 
 
 class Column:
@@ -161,7 +165,7 @@ class Grid:
 
     def times(self, roles: Roles, role: str | None = None) -> Floats:
         """The seconds of a role, by default of the time or the start. NaN where there are none."""
-        parts = [roles[role or ("time" if "time" in roles else "start")]]
+        parts = [roles[role] if role else time_index(roles)]
         parts += [roles["date"]] if "date" in roles else []
         unknown = np.full(len(self), np.nan)
         seconds = (self.columns[index].seconds for index in parts)

@@ -10,6 +10,9 @@ DEGREE_M = 111_000.0
 FASTEST_M_S = 400.0
 """No fleet is mostly faster, airliners included."""
 
+BRIEF_STEP_S = 0.5
+"""Where steps are mostly shorter, times may count in hours."""
+
 _SLOWEST_M_S = 0.005
 """No fleet that moves is mostly slower. In degrees, this is over 500 m/s."""
 _CITY_DEGREES = 10

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from spraytrace.basics.arrays import Floats
-from spraytrace.ingest.evidence.grid import FILE, Column, Grid, Roles
+from spraytrace.basics.units import HOUR_S
+from spraytrace.ingest.evidence.grid import FILE, Column, Grid, Roles, time_index
 from spraytrace.ingest.evidence.motion import (
+    BRIEF_STEP_S,
     DEGREE_M,
     FASTEST_M_S,
     Steps,
@@ -66,14 +68,14 @@ def _against_names(grid: Grid, roles: Roles) -> Iterator[Objection]:
 
 
 def against_times(grid: Grid, roles: Roles) -> Iterator[Objection]:
-    t, label = grid.times(roles), grid.label(roles.get("time", roles.get("start", FILE)))
+    t, label = grid.times(roles), grid.label(time_index(roles))
     known = t[~np.isnan(t)]
     if len(known) > 1 and np.ptp(known) == 0:
         yield Objection(_growing(grid), f"the times in {label} never change")
 
 
 def _unused_times(grid: Grid, roles: Roles) -> Iterator[Objection]:
-    time = grid.columns[roles.get("time", roles.get("start", FILE))]
+    time = grid.columns[time_index(roles)]
     if time.typical < 0:
         yield Objection(UNLIKELY, "most times are negative")
     for index, column in grid.columns.items():
@@ -100,6 +102,8 @@ def against_pair(grid: Grid, a: int, b: int) -> Iterator[Objection]:
         if column.typical < 0:
             yield Objection(UNLIKELY, f"{grid.label(index)} is negative, like a signal strength")
     if a == FILE:
+        if len(np.unique(first.names ^ second.names)) == len(first.distinct):
+            yield Objection(IMPOSSIBLE, f"{grid.label(b)} is the same throughout each file")
         return
     small, large = np.sort(np.abs([first.typical, second.typical]) + 1)
     if (first.numbers is None) != (second.numbers is None) or large > _ANOTHER_SIZE * small:
@@ -167,12 +171,15 @@ def _against_places(grid: Grid, roles: Roles) -> Iterator[Objection]:
         yield Objection(_growing(grid), "nodes are often in two places at once")
     elif len(grid) >= MANY_ROWS and median(steps.lengths) > _scatter(u, v) / 2:
         yield Objection(UNLIKELY, "the positions jump about, and make no tracks")
+    in_hours = (
+        median(steps.durations) < BRIEF_STEP_S and not grid.columns[time_index(roles)].is_dated
+    )
     if "x" in roles:
         if look_like_degrees(u, v, steps):
             yield Objection(UNLIKELY, "the metres look like degrees")
     elif not (fit_the_globe(u, v) or fit_the_globe(v, u)):
         yield Objection(IMPOSSIBLE, "the positions are not degrees")
-    elif steps.speed() * DEGREE_M > FASTEST_M_S:
+    elif steps.speed() * DEGREE_M > FASTEST_M_S * (HOUR_S if in_hours else 1):
         yield Objection(UNLIKELY, "the nodes would be faster than sound")
     if not (np.nan_to_num([u, v]) % 1).any():
         moving_degrees = "x" not in roles and median(steps.lengths) > 0
@@ -191,7 +198,7 @@ def _overlooked_node(
     grid: Grid, roles: Roles, steps: Steps, places: tuple[Floats, Floats]
 ) -> Iterator[Objection]:
     """A column that untangles the track of a file into far shorter ones names the nodes."""
-    for index in grid.columns.keys() - roles.values():
+    for index in grid.columns.keys() - {i for role, i in roles.items() if role != "occupied"}:
         column = grid.columns[index]
         if column.could_name and 1 < len(column.distinct) <= len(grid) / 2:
             own = Steps.of(column.names ^ grid.columns[FILE].names, grid.times(roles), *places)

@@ -8,6 +8,7 @@ import polars as pl
 from spraytrace.basics.arrays import Floats
 from spraytrace.basics.units import DAY_S, format_duration
 from spraytrace.ingest.evidence.motion import (
+    BRIEF_STEP_S,
     DEGREE_M,
     FASTEST_M_S,
     Steps,
@@ -24,8 +25,8 @@ from spraytrace.study.trace import GEOGRAPHIC, PLANAR
 
 _BEFORE_GPS_S = 6.3e8  # 1990
 _LONGEST_RELATIVE_S = 365 * DAY_S
-_BRIEF_TRACE_S, _BRIEF_STEP_S = 1000, 0.5
-"""A trace this brief, in steps this short, may count in hours."""
+_BRIEF_TRACE_S = 1000
+"""A trace this brief may count in hours."""
 _LONG_CONTACT_S = 10_000
 _FEW_TIMES = 5
 
@@ -42,7 +43,7 @@ def check_outcome(rows: pl.DataFrame, parser: Parser, context: Context, *, absol
     if parser.assumes_seconds:
         t = rows["t" if steps else "t_start"].to_numpy()
         _check_long_span(t, context, absolute=absolute)
-        if not absolute and _is_too_brief(rows, t, steps, axes):
+        if not absolute and _is_too_brief(rows, t, steps, parser):
             raise _unit_question(t, ("h", "min", "s"), "so brief that the times may be hours")
     if steps and axes == PLANAR:
         x, y = (rows[axis].to_numpy() for axis in PLANAR)
@@ -66,20 +67,18 @@ def _check_long_span(t: Floats, context: Context, *, absolute: bool) -> None:
         )
 
 
-def _is_too_brief(
-    rows: pl.DataFrame, t: Floats, steps: Steps | None, axes: tuple[str, str]
-) -> bool:
+def _is_too_brief(rows: pl.DataFrame, t: Floats, steps: Steps | None, parser: Parser) -> bool:
     if np.ptp(t) > _BRIEF_TRACE_S:
         return False
     if steps:
-        speed = steps.speed(moving=True) * (1 if axes == PLANAR else DEGREE_M)
-        return median(steps.durations) < _BRIEF_STEP_S and speed > FASTEST_M_S
+        speed = steps.speed(moving=True) * (1 if "x" in rows.columns else DEGREE_M)
+        return median(steps.durations) < BRIEF_STEP_S and speed > FASTEST_M_S
     lengths = (rows["t_end"] - rows["t_start"]).to_numpy()
-    if np.ptp(lengths) > _BRIEF_STEP_S / PER_SECOND["us"]:
-        return median(lengths[lengths > 0]) < _BRIEF_STEP_S
-    # Sightings all last alike, so the time between them has to tell.
-    pauses = np.diff(np.unique(t))
-    return bool((t % 1).any() or len(t) >= MANY_ROWS) and median(pauses) <= 1 / _BRIEF_STEP_S
+    if "time" not in parser.columns:
+        return median(lengths[lengths > 0]) < BRIEF_STEP_S
+    # Sightings have no length of their own, so their times have to tell.
+    crowded = len(t) >= MANY_ROWS and median(np.diff(np.unique(t))) <= 1
+    return crowded or (len(t) > 2 and bool((t % 1).any()))
 
 
 def _unit_question(t: Floats, units: tuple[str, ...], why: str) -> QuestionError:

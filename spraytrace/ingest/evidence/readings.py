@@ -1,7 +1,7 @@
 """Lists the readings of a table that could be a trace, with the likeliest first."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -22,6 +22,7 @@ from spraytrace.ingest.settings import THE_FILE
 
 _MOST_TRIED = 400
 """Of each kind, so that a wide table of numbers takes no longer than a narrow one."""
+_MOST_COLUMNS = 25
 _BEST_PAIRS = 6
 _MOST_SHOWN = 8
 
@@ -46,6 +47,12 @@ def weigh(grid: Grid, roles: Roles) -> Weighed:
 
 def standing_readings(grid: Grid, given: Roles) -> list[Weighed]:
     """The readings that keep the ``given`` roles and are not much worse than the best."""
+    if not len(grid):
+        return []
+    telling = sorted(
+        grid.columns, key=lambda i: (i not in (FILE, *given.values()), not grid.hints.get(i), i)
+    )
+    grid = replace(grid, columns={i: grid.columns[i] for i in sorted(telling[:_MOST_COLUMNS])})
     found = [
         weigh(grid, roles)
         for kind in (_contacts, _positions)
@@ -80,8 +87,8 @@ def _support(grid: Grid, roles: Roles) -> float:
     """Among equals, the better reading uses more columns, as named, in order of time."""
     used = {role: index for role, index in roles.items() if index != FILE}
     named = sum(role in grid.hints.get(index, ()) for role, index in used.items())
-    steps = np.diff(grid.times(roles))
-    in_order = abs(np.sign(np.nan_to_num(steps)).sum()) / max(len(steps), 1)
+    t = grid.times(roles)
+    in_order = abs(np.sign(np.nan_to_num(np.diff(t))).sum()) / len(t)
     # A column after a sighting is a count or a strength as often as a duration.
     return float(len(used) - ("duration" in roles) + named + in_order)
 

@@ -56,8 +56,9 @@ def parse(block: Block, context: Context) -> Iterator[Reading]:
     rows = _LAYOUT.rows(block)
     # A download that stopped inside the last time leaves a valid number, decades early.
     t, file = rows["t"].to_numpy(), rows["file"].to_numpy()
-    last = np.flatnonzero(np.diff(file, append=-1))
-    last = last[(last > 0) & (file[last - 1] == file[last])]
+    last = np.flatnonzero(np.append(file[1:] != file[:-1], len(file) > 0))
+    ended = [span.file.index for span in block.spans if span.ends_file]
+    last = last[(last > 0) & (file[last - 1] == file[last]) & np.isin(file[last], ended)]
     if len(cut := last[(t[last - 1] >= UNIX_FROM_S) & (t[last] * 5 < t[last - 1])]):
         rows = rows.with_columns(rows["t"].scatter(cut, None))
     rows, rejects = sift_lines(rows, block, fault_if_null("u", "v", "t"))
@@ -77,6 +78,6 @@ READER = Reader(
     "latitude, longitude, 0 or 1, and Unix time",
     fits,
     line_by_line(parse),
-    columns={"node": FILE, "lat": 0, "lon": 1, "time": 3},
+    columns={"node": FILE, "lat": 0, "lon": 1, "occupied": 2, "time": 3},
     objections=objections,
 )

@@ -27,6 +27,7 @@ class Span(NamedTuple):
     first: int
     """The number of its first line, or 0 for a sample's lines, whose numbers are not known."""
     lines: int
+    ends_file: bool = False
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class Block:
             np.arange(first, first + count, dtype=np.uint32)
             if first
             else np.zeros(count, np.uint32)
-            for _, first, count in self.spans
+            for _, first, count, _ in self.spans
         ]
         columns = {"file": files.repeat(counts), "line": np.concatenate(lines)}
         return pl.DataFrame(columns).with_row_index("row")
@@ -79,12 +80,12 @@ def blocks_of(files: Sequence[SourceFile], context: Context) -> Iterator[Block]:
     parts, spans, size = list[bytes](), list[Span](), 0
     for file in files:
         with text_of(file, context) as text:
-            for first, count, data in text.blocks():
+            for first, count, is_last, data in text.blocks():
                 if parts and (first > 1 or size > BLOCK_BYTES):
                     yield Block(b"".join(parts), spans)
                     parts, spans, size = [], [], 0
                 parts.append(data)
-                spans.append(Span(file, first, count))
+                spans.append(Span(file, first, count, is_last))
                 size += len(data)
     if parts:
         yield Block(b"".join(parts), spans)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from functools import cached_property
 
 import polars as pl
 
@@ -28,12 +27,9 @@ class Layout:
     def __init__(self, *, more: bool = False, **fields: str) -> None:
         """``fields`` are patterns by name. ``more`` allows further fields, as ``rest``."""
         self._fields, self._more = fields, more
+        self._patterns = {s: _pattern(fields, s, more) for s in _SEPARATORS}
         self._numbers = [name for name, pattern in fields.items() if pattern == NUMBER]
         self._names = [name for name, pattern in fields.items() if pattern == NAME]
-
-    @cached_property
-    def _patterns(self) -> dict[str, re.Pattern[str]]:
-        return {s: re.compile(_pattern(self._fields, s, self._more)) for s in _SEPARATORS}
 
     def matches(self, head: Head) -> list[re.Match[str]]:
         """Those of the head's lines that fit."""
@@ -70,11 +66,8 @@ class Layout:
         if rows is None:
             return None, None
         rows = rows.rename({str(index): name for index, name in enumerate(self._fields)})
-        sound = (
-            pl.col(name).str.contains(r"^[^\s#]\S*$" if pattern == NAME else f"(?i)^(?:{pattern})$")
-            for name, pattern in self._fields.items()
-            if pattern != NUMBER
-        )
+        text = {name: pattern for name, pattern in self._fields.items() if pattern != NUMBER}
+        sound = (_matches(pl.col(name), pattern) for name, pattern in text.items())
         rows, others = keep_tidy(rows, block, *sound)
         if not block.data.isascii():
             rows = rows.with_columns(to_names(rows[name]) for name in self._names)
@@ -82,14 +75,12 @@ class Layout:
 
     def _matched(self, lines: pl.DataFrame, likeliest: str) -> pl.DataFrame:
         """Lines that do not fit are tried with the other separators, as files may differ."""
-        fields = lines["text"].str.extract_groups(self._patterns[likeliest].pattern)
+        fields = lines["text"].str.extract_groups(self._patterns[likeliest])
         for separator in (other for other in _SEPARATORS if other != likeliest):
             unfit = fields.struct[0].is_null()
             if unfit.any():
                 again = lines["text"].set(~unfit, None)
-                fields = again.str.extract_groups(self._patterns[separator].pattern).zip_with(
-                    unfit, fields
-                )
+                fields = again.str.extract_groups(self._patterns[separator]).zip_with(unfit, fields)
         rows = lines.drop("text").hstack(fields.struct.unnest())
         return rows.with_columns(
             *(to_numbers(rows[name]) for name in self._numbers),
@@ -97,12 +88,15 @@ class Layout:
         )
 
     def _best(self, lines: Sequence[str]) -> tuple[str, list[re.Match[str]]]:
-        tried = [(s, list(filter(None, map(p.match, lines)))) for s, p in self._patterns.items()]
-        # A tie goes to spaces only if nothing fits, since spaces may also pad another separator.
-        return max(
-            tried if any(found for _, found in tried) else tried[-1:],
-            key=lambda attempt: len(attempt[1]),
-        )
+        best: tuple[str, list[re.Match[str]]] = (" ", [])
+        # Spaces are tried last, since they may also pad another separator.
+        for separator, pattern in self._patterns.items():
+            mark = r"\s" if separator == " " else f"[{separator}]"
+            # Counting first spares compiling the pattern of a layout that cannot fit.
+            enough = (ln for ln in lines if len(re.findall(mark, ln)) >= len(self._fields) - 1)
+            found = [match for line in enough if (match := re.match(pattern, line))]
+            best = (separator, found) if len(found) > len(best[1]) else best
+        return best
 
 
 def sift_lines(
@@ -121,6 +115,12 @@ def without(
         return rows, unfit.with_columns(text=pl.lit(""))
     taken = block.data_lines(unfit["row"]).filter(pl.col("text").str.contains(pattern))
     return rows.filter(~pl.col("row").is_in(taken["row"].implode())), taken
+
+
+def _matches(cell: pl.Expr, pattern: str) -> pl.Expr:
+    if pattern == FLAG:
+        return (cell == "0") | (cell == "1")
+    return cell.str.contains(r"^[^\s#]\S*$" if pattern == NAME else f"(?i)^(?:{pattern})$")
 
 
 def _pattern(fields: dict[str, str], separator: str, more: bool) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from spraytrace.basics.text import head_text
@@ -156,6 +157,6 @@ def fault_if_null(*columns: str, reason: str = UNPARSABLE) -> pl.Expr:
 
 def per_file(rows: pl.DataFrame, values: Mapping[int, str]) -> pl.Series:
     """For each row, the value of its file."""
-    indices = sorted(values)
-    position = pl.Series(indices, dtype=pl.UInt32).search_sorted(rows["file"])
-    return pl.Series([values[index] for index in indices], dtype=pl.String).gather(position)
+    counts, files = rows["file"].rle().struct.unnest()["len", "value"]
+    each = pl.Series([values[file] for file in files], dtype=pl.String)
+    return each.gather(np.repeat(np.arange(len(files), dtype=np.uint32), counts.to_numpy()))

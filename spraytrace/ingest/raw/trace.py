@@ -15,8 +15,8 @@ from spraytrace.runtime.resources import memory_limit
 from spraytrace.study.draft import Draft
 from spraytrace.study.trace import GEOGRAPHIC
 
-_BUFFER_SHARE = 4
-"""Two buffers, of fixes and of segments, each get a quarter of the memory."""
+_BUFFER_SHARE = 6
+"""Two buffers, of fixes and of segments, each get a sixth of the memory."""
 
 
 class RawTrace:

@@ -76,6 +76,18 @@ class Plan:
         self._count(verdict, file)
         return verdict if isinstance(verdict, Accepted) and file.name not in self._skipped else None
 
+    def overlooked_format(self) -> str | None:
+        """The format of a clear majority, if the sample chose another."""
+        traces = [share for share in self._shares.values() if isinstance(share.verdict, Accepted)]
+        if len(traces) < 2 or self._context.settings.format:
+            return None
+        *others, main = sorted(traces, key=self._claim)
+        verdict, chosen = main.verdict, self._chosen
+        if isinstance(verdict, Accepted) and isinstance(chosen, Accepted):
+            differs = verdict.reader is not chosen.reader
+            return verdict.reader.name if differs and _outweighs(main, others) else None
+        return None
+
     def close(self) -> None:
         """Raises unless the files that were read are a clear majority, and warns of the others."""
         if not isinstance(self._chosen, Accepted):

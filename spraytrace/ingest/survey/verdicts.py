@@ -7,6 +7,7 @@ from functools import partial
 import polars as pl
 
 from spraytrace.basics.errors import SpraytraceError
+from spraytrace.basics.text import HEAD_BYTES
 from spraytrace.basics.units import listed
 from spraytrace.ingest.evidence.format import Reader
 from spraytrace.ingest.evidence.grid import Grid
@@ -64,6 +65,8 @@ def judge(kind: Kind, heads: Sequence[Head]) -> Verdict:
         problem = f"{name} is {foreign.name}, which spraytrace does not read. {foreign.remedy}"
         return Refused(foreign.name, SpraytraceError(problem))
     try:
+        if kind.format in (None, table.READER.name):
+            _check_lengths(heads[0])
         return _known(kind, heads) if kind.format else _bare(kind, heads)
     except QuestionError as error:
         return Refused("ambiguous" if kind.format else UNKNOWN, error)
@@ -74,14 +77,13 @@ def judge(kind: Kind, heads: Sequence[Head]) -> Verdict:
 def _known(kind: Kind, heads: Sequence[Head]) -> Accepted:
     reader = READERS[kind.format or ""]
     if not kind.header:
-        _check_lengths(heads[0], reader)
         return Accepted(reader, reader.prepare(heads))
     # A header of sightings does not say how long they last. SocioPatterns' grid does.
     slots = sociopatterns.READER
     if slots.name in kind.bare_formats:
         grid = grid_of(table.sample_cells(heads, kind.header))
         named = all(role in grid.hints.get(i, ()) for role, i in slots.columns.items())
-        if named and _weigh(slots, grid).weight < IMPOSSIBLE:
+        if named and len(grid) and _weigh(slots, grid).weight < IMPOSSIBLE:
             return _as_bare(slots, heads, kind.header)
     return Accepted(reader, table.prepare_delimited(heads, kind.header))
 
@@ -94,6 +96,8 @@ def _bare(kind: Kind, heads: Sequence[Head]) -> Accepted:
     if not header:
         raise _unknown(heads[0], ())
     grid = grid_of(table.sample_cells(heads, header))
+    if not len(grid):
+        raise _unknown(heads[0], ())
     readers = [reader for reader in readers if max(reader.columns.values()) < len(header.names)]
     layouts = sorted(((_weigh(r, grid), r) for r in readers), key=lambda pair: pair[0].weight)
     standing = [(own, reader) for own, reader in layouts if own.weight < IMPOSSIBLE]
@@ -137,7 +141,6 @@ def _as_bare(reader: Reader, heads: Sequence[Head], header: Header | None) -> Ac
 
 
 def _unknown(head: Head, doubts: Sequence[str]) -> SpraytraceError:
-    _check_lengths(head, table.READER)
     return SpraytraceError(
         f"{head.file.name} is {UNKNOWN}: it begins {''.join(head.lines[:1])[:80]!r}. "
         + "".join(f"{doubt} " for doubt in doubts)
@@ -146,9 +149,9 @@ def _unknown(head: Head, doubts: Sequence[str]) -> SpraytraceError:
     )
 
 
-def _check_lengths(head: Head, reader: Reader) -> None:
-    """Raises for a first line that is too long, which no sample of lines would show."""
-    is_text = "\0" not in head.file.head.decode("latin-1")
-    if reader is table.READER and is_text and not head.text.rstrip("\n").count("\n") > 1:
+def _check_lengths(head: Head) -> None:
+    """Raises for an early line that is too long, which no sample of whole lines would show."""
+    last_line = head.text.rpartition("\n")[2]
+    if 2 * len(last_line) > HEAD_BYTES and b"\0" not in head.file.head:
         with text_of(head.file, head.context) as text:
             next(text.blocks(), None)

@@ -96,7 +96,11 @@ class _Roles:
     def _check(self, roles: Roles) -> None:
         """Asks if the names lead to what cannot be a trace, unless the user chose those columns."""
         grid, chosen = self._grid, self._fixed.keys()
+        if not len(grid):
+            return
         found = [] if chosen & {"time", "start"} else list(against_times(grid, roles))
+        # Fixes at one time would all be in conflict, so that reading is not offered.
+        as_named = [] if found and "node" in roles else [Weighed(roles, ())]
         if "node" in roles and "node" not in chosen and "polyline" not in roles:
             found += against_node(grid, roles)
         is_sighting = "a" in roles and "time" in roles
@@ -109,10 +113,10 @@ class _Roles:
             problems += [f"{grid.label(i)} may say when each contact ends" for i in ends]
         if problems:
             others = [r for r in standing_readings(grid, self._fixed) if r.roles != roles]
-            raise question(
-                f"{self._file}: going by the names of the columns, {problems[0]}.",
-                choices_for(grid, [*others[:_MOST_SUSPECTS], Weighed(roles, ())], self._given),
-            )
+            problem = f"{self._file}: going by the names of the columns, {problems[0]}."
+            if not (readings := others[:_MOST_SUSPECTS] + as_named):
+                raise SpraytraceError(f"{problem} No other column could be the time.")
+            raise question(problem, choices_for(grid, readings, self._given))
 
     def _only(self, *roles: str) -> dict[str, int]:
         return {role: self._roles[role] for role in roles if role in self._roles}

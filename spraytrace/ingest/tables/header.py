@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from spraytrace.ingest.parsing.reader import Head
 from spraytrace.ingest.tables.column_names import roles_in
 
+MAX_COLUMNS = 2000
 SPACES = " "
 # A date and its time are one cell, though a space lies between them. So is a point.
 SPACED_CELL = (
@@ -21,6 +22,7 @@ _ROWS_COMPARED = 20
 _VALUE = re.compile(r"[+-]?[0-9]+[-/.,:][0-9]")
 _NUMERIC = re.compile(r"[+-]?\.?[0-9]|POINT ?\(")
 _ONE_CELL = re.compile(rf"(?:{SPACED_CELL})?")
+_NO_SEPARATOR = re.compile(r"[^,;|]*|[-+0-9.]+,[-+0-9.]+")
 _LETTER = re.compile(r"[^\W\d]")
 _PLACES = ({"lat", "lon"}, {"x", "y"}, {"point"}, {"polyline"})
 
@@ -61,7 +63,7 @@ def _as_header(
     """How well a line does as the header: whether the rows are as wide, and its count of roles."""
     line = lines[number - 1]
     names = _names_in(line, separator)
-    if len(names) < 2 or any(_VALUE.match(name) for name in names):
+    if not 2 <= len(names) <= MAX_COLUMNS or any(_VALUE.match(name) for name in names):
         return None
     roles = roles_in(names, head.context.settings.columns)
     has_place = any(place <= roles for place in _PLACES)
@@ -92,7 +94,7 @@ def find_layout(head: Head) -> Header | None:
         return None
     separator = max((";", "\t", "|", ",", SPACES), key=lambda s: _how_well(rows, s))
     width, share = _usual_width(rows, separator)
-    if width < 2 or 2 * share < 1:
+    if not 2 <= width <= MAX_COLUMNS or 2 * share < 1:
         return None
     header = Header(0, tuple(str(n + 1) for n in range(width)), separator, width)
     for number, line in numbered:
@@ -115,7 +117,10 @@ def _how_well(rows: Sequence[str], separator: str) -> tuple[float, bool]:
     """The share of rows that a separator cuts alike, and whether each piece is then one value."""
     width, share = _usual_width(rows, separator)
     cells = _split(rows[len(rows) // 2], separator)
-    return round(share, 1) if width > 1 else 0, all(map(_ONE_CELL.fullmatch, cells))
+    one_value = {",": _ONE_CELL, SPACES: _NO_SEPARATOR}.get(separator)
+    return round(share, 1) if width > 1 else 0, not one_value or all(
+        map(one_value.fullmatch, cells)
+    )
 
 
 def _usual_width(rows: Sequence[str], separator: str) -> tuple[int, float]:

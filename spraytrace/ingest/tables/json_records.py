@@ -133,7 +133,7 @@ class JsonStream:
     def _rows(self, line: int, value: object, outer: Flat) -> Iterator[Record]:
         if not isinstance(value, dict):
             yield Record(line, None, json.dumps(value))
-        elif value.get("type") == "Feature":
+        elif _is_feature(value):
             yield from (Record(line, outer | cells) for cells in _feature(value))
         else:
             cells = _flat(value)
@@ -223,6 +223,10 @@ def _point(coordinates: object) -> Flat:
     return {"lon": lon, "lat": lat}
 
 
+def _is_feature(value: Mapping[str, Any]) -> bool:
+    return "geometry" in value and ("properties" in value or value.get("type") == "Feature")
+
+
 def _feature(feature: Mapping[str, Any]) -> Iterator[Flat]:
     """Yields the cells of a point, or of each point of a line whose properties list their times."""
     properties, geometry = (feature.get(key) for key in ("properties", "geometry"))
@@ -258,7 +262,7 @@ def _is_record(value: object) -> bool:
     if not isinstance(value, dict):
         return False
     cells = _flat(value)
-    if value.get("type") == "Feature" or _names_a_row(tuple(cells)):
+    if _is_feature(value) or _names_a_row(tuple(cells)):
         return True
     return any(isinstance(cell, list) and cell and _is_record(cell[0]) for cell in cells.values())
 

@@ -2,14 +2,21 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
-import numpy as np
 import polars as pl
 
 from spraytrace.basics.units import format_duration
 from spraytrace.ingest.evidence.grid import FILE
 from spraytrace.ingest.files.sources import SourceFile
-from spraytrace.ingest.parsing.cells import is_absent, to_names, to_numbers, to_text, to_truths
+from spraytrace.ingest.parsing.cells import (
+    is_absent,
+    once_each,
+    to_names,
+    to_numbers,
+    to_text,
+    to_truths,
+)
 from spraytrace.ingest.parsing.context import Context
 from spraytrace.ingest.parsing.reader import Job, Parser, Reading, fault_if_null, sift
 from spraytrace.ingest.parsing.times import PER_SECOND, Clock
@@ -24,8 +31,9 @@ _THOUSANDS = "^[+-]?[1-9][0-9]{{0,2}}[{mark}][0-9]{{3}}$"
 _DECIMAL = "^[+-]?[0-9]+[{mark}][0-9]+$"
 _TOTAL = "(?i)^(?:grand )?(?:totals?|sum|average|mean):?$"
 _TIMES = ("time", "start", "end")
-_NOBODY = {"-1": "empty scan", "-2": "unnamed outside device"}
+_NOBODY = {-1: "empty scan", -2: "unnamed outside device"}
 """What Bluetooth studies write in place of the device that was seen."""
+_WITH_POINT = r"^(-?[0-9]+)\.0$"
 _GUARDED = r"^'(\s*[=+\-@]|[\t\r])"
 """A name with the apostrophe that ``export`` puts before a formula."""
 
@@ -53,6 +61,7 @@ class TableReader:
         self._places = (
             None if "b" in cells else PlaceReader(cells, self._names, self._keys, context)
         )
+        self._drops_points = _spelled_apart(cells)
         self._has_nobody = "time" in cells and "b" in cells and _names_nobody(cells)
 
     def parser(self, jobs: Callable[[Sequence[SourceFile]], Iterable[Job]]) -> Parser:
@@ -79,7 +88,7 @@ class TableReader:
             c.str.contains(",").any() for c in sample.columns.values()
         ):
             numeric = set()
-        types = dict.fromkeys([*self._suspects(), *self._roles.values()], pl.String())
+        types = dict.fromkeys([*self._suspects, *self._roles.values()], pl.String())
         plain = {
             index: pl.Float64()
             for role, index in self._roles.items()
@@ -87,6 +96,7 @@ class TableReader:
         }
         return {**types, **plain}
 
+    @cached_property
     def _suspects(self) -> list[int]:
         """Columns with one value in each file so far, which may yet turn out to name nodes."""
         if self._all_roles.get("node") != FILE or "node" in self._context.settings.columns:
@@ -126,7 +136,7 @@ class TableReader:
         return by_role
 
     def _check_suspects(self, cells: Cells) -> None:
-        if varying := [i for i in self._suspects() if _varies_in_a_file(cells, i)]:
+        if varying := [i for i in self._suspects if _varies_in_a_file(cells, i)]:
             unknown = pl.Series([None], dtype=pl.String).new_from_index(0, len(cells.places))
             columns = {i: cells.columns.get(i, unknown) for i in range(len(cells.names))}
             changes = (cells.columns[i].ne_missing(cells.columns[i].shift()) for i in varying)
@@ -171,10 +181,13 @@ class TableReader:
         rows = rows.with_columns(a=a, b=b, t_start=t_start, t_end=t_end, fault=fault)
         if self._sample.names[0] == "range_m":
             rows = rows.with_columns(pl.col("a", "b").str.replace(_GUARDED, "${1}"))
+        if self._drops_points:
+            rows = rows.with_columns(pl.col("a", "b").str.replace(_WITH_POINT, "${1}"))
         left_out = {}
         if self._has_nobody:
-            left_out = {reason: int((rows["b"] == b).sum()) for b, reason in _NOBODY.items()}
-            rows = rows.filter(~pl.col("b").is_in(list(_NOBODY)).fill_null(False))
+            seen = once_each(rows["b"], to_numbers)
+            left_out = {reason: int((seen == b).sum()) for b, reason in _NOBODY.items()}
+            rows = rows.filter(~_is_nobody(seen))
         no_node = fault_if_null("a", "b", reason="no node")
         rows, rejects = sift(rows, pl.col("fault"), fault_if_null("t_end"), no_node, texts=texts)
         return Reading("intervals", rows, rejects, left_out)
@@ -214,10 +227,10 @@ class TableReader:
         faults.insert(0, fault_if_null(*places.axes))
         if "no_position" in rows.columns:
             faults.insert(0, pl.when("no_position").then(pl.lit("no position")))
-        ends_file = np.diff(rows["file"].to_numpy(), append=-1) != 0
-        if rows["node"].filter(pl.Series(ends_file)).str.contains(_TOTAL).any():
+        ends_file = rows["file"].ne_missing(rows["file"].shift(-1))
+        if rows["node"].filter(ends_file).str.contains(_TOTAL).any():
             alone = pl.col("node").is_unique().over("file") & pl.col("node").str.contains(_TOTAL)
-            faults.insert(0, pl.when(alone & pl.Series(ends_file)).then(pl.lit("row of totals")))
+            faults.insert(0, pl.when(alone & ends_file).then(pl.lit("row of totals")))
         rows, rejects = sift(rows, *faults, texts=texts)
         return Reading("fixes", rows, rejects, axes=places.axes)
 
@@ -231,9 +244,19 @@ def _varies_in_a_file(cells: Cells, index: int) -> bool:
     return bool((column.ne_missing(column.shift()) & (file == file.shift())).any())
 
 
+def _is_nobody(numbers: pl.Series) -> pl.Series:
+    return numbers.is_in([float(number) for number in _NOBODY]).fill_null(False)
+
+
+def _spelled_apart(cells: ByRole) -> bool:
+    """Whether one party is written 7 and the other 7.0, as pandas does where cells are empty."""
+    parties = (to_names(cells[role]) for role in "ab" if role in cells)
+    return len({names.str.contains(_WITH_POINT).any() for names in parties}) > 1
+
+
 def _names_nobody(cells: ByRole) -> bool:
     """Whether -1 and -2 are no nodes, since they never observe."""
-    return "a" not in cells or not to_names(cells["a"]).is_in(list(_NOBODY)).any()
+    return "a" not in cells or not _is_nobody(to_numbers(cells["a"])).any()
 
 
 def _as_line(cells: ByRole, places: pl.DataFrame, rows: pl.Series) -> pl.Series:

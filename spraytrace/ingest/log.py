@@ -8,6 +8,7 @@ import polars as pl
 
 from spraytrace.basics.errors import SpraytraceError, line_error, warn
 from spraytrace.basics.units import counted, listed
+from spraytrace.ingest.questions import SEE_PREVIEW
 
 UNPARSABLE, OUT_OF_RANGE, REPEATED = "unparsable", "position out of range", "repeated"
 CLEAR_MAJORITY = 3
@@ -100,6 +101,8 @@ class IngestLog:
             name, line, reason, text = rejects.row(0)
             problem = f"{reason}. {self._remedy(reason)}Without --strict the row is set aside."
             raise line_error(name, line, problem, text)
+        if rejects.is_empty():
+            return
         misread = rejects.filter(pl.col("reason").is_in(_MISREAD))
         counts = sorted(misread["file"].value_counts().iter_rows())
         if names := [name for name, count in counts if 2 * count > self._rows[name]]:
@@ -117,11 +120,11 @@ class IngestLog:
         """Says what is in doubt and what was set aside. Raises if that is most of the trace."""
         self.check()
         rejects = self.rejects
+        if rejects.is_empty():
+            return sorted(self.doubts)
         faults = rejects.filter(pl.col("reason") != REPEATED)
         if 2 * len(faults) > self._rows.total() - (len(rejects) - len(faults)):
             raise self._mostly_faulty("Most rows", faults)
-        if rejects.is_empty():
-            return sorted(self.doubts)
         example = _example(rejects if faults.is_empty() else faults)
         remedies = "".join(self._remedy(r) for r in _counts(faults) if r not in _MISREAD)
         return [
@@ -138,7 +141,7 @@ class IngestLog:
         reason = max(counts, key=counts.__getitem__)
         return SpraytraceError(
             f"{subject} are faulty: {_summary(faults)}. {_example(faults.filter(reason=reason))} "
-            + self.remedies.get(reason, "Add --preview to see how the columns are read.")
+            + self.remedies.get(reason, SEE_PREVIEW)
         )
 
 

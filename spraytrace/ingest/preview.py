@@ -17,6 +17,7 @@ from spraytrace.ingest.parsing.context import Context
 from spraytrace.ingest.parsing.reader import Reading
 from spraytrace.ingest.positions.cleaning import Cleaner
 from spraytrace.ingest.positions.movement_commands import comes_from_sumo
+from spraytrace.ingest.questions import SEE_PREVIEW
 from spraytrace.ingest.raw.fixes import to_records
 from spraytrace.ingest.reading import file_tasks
 from spraytrace.ingest.selection import LAST_TIME
@@ -79,7 +80,7 @@ def _preview(sources: Sequence[Source], settings: ReadSettings) -> Preview:
             doubt.removesuffix(" The rejects view lists them.") for doubt in log.warnings()
         ]
     except SpraytraceError as error:
-        preview.question = str(error)
+        preview.question = str(error).removesuffix(SEE_PREVIEW)
     if gatherer.parser:
         preview.format, preview.columns = gatherer.format, _columns(gatherer)
         preview.rows = _first_rows(readings, gatherer, log)

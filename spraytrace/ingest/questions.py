@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from spraytrace.basics.errors import SpraytraceError
 
+SEE_PREVIEW = "Add --preview to see the first rows as they would be read."
+
 _PLAIN_WORD = re.compile(r"[\w.-]*[^\W\d][\w.-]*")
 
 
@@ -25,7 +27,7 @@ def question(problem: str, choices: Iterable[Choice], closing: str = "") -> Ques
     lines = "".join(f"  {choice.flags:<{width}}   {choice.result}\n" for choice in rows)
     return QuestionError(
         f"{problem} Give {rows[0].flags} or whichever flags are right:\n{lines}"
-        + (closing or "Add --preview to see the first rows as they would be read.")
+        + (closing or SEE_PREVIEW)
     )
 
 

@@ -89,9 +89,9 @@ def _frame_tasks(frame: pl.DataFrame, context: Context, gatherer: Gatherer) -> I
         for first in range(0, len(frame), TYPED_ROWS):
             yield typed_cells(frame.slice(first, TYPED_ROWS), first + 1)
 
-    file = SourceFile(FRAME_NAME, b"")
+    file = SourceFile(FRAME_NAME, b"", named=True)
     gatherer.register(file)
-    accepted = Accepted(table.READER, table.prepare_typed(Head(file, context), slices))
+    accepted = Accepted(table.READER, table.prepare_typed([Head(file, context)], slices))
     return (Task(accepted, job) for job in accepted.parser.jobs([file]))
 
 

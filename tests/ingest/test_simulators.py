@@ -82,7 +82,7 @@ def test_a_sumo_vehicle_exists_only_while_it_is_listed(ingest, monkeypatch):
 
 
 def test_sumo_options_say_degrees_and_people_keep_apart_from_vehicles(ingest):
-    options = '<!-- <?xml version="1.0"?>\n<configuration><fcd-output.geo value="true"/></configuration> -->\n'
+    options = '<!-- <?xml version="1.0"?>\n<c><fcd-output.geo value="true"/></c> -->\n'
     listed = "".join(
         f'<{tag} id="{name}" x="8.5" y="50.25"/>'
         for tag, name in (("vehicle", 0), ("person", 0), ("person", "ann"))

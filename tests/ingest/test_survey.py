@@ -43,7 +43,7 @@ def test_a_coarser_grid_is_no_sociopatterns(ingest):
 
 def test_two_nodes_named_0_and_1_are_no_cab(ingest):
     rows = [(37.7 + n % 2 / 100, -122.4 + n / 1e5, n % 2, 1211020000 + 30 * n) for n in range(20)]
-    asked = ingest.asks(lines(*rows), "As cabspotting")
+    asked = ingest.asks(lines(*rows), "no header")
     assert asked[0] == {"columns": "node=3,time=4,lat=1,lon=2"}
 
 
@@ -71,6 +71,24 @@ def test_sightings_beside_a_later_time_may_be_contacts(ingest):
 
 def test_a_party_that_pandas_wrote_with_a_point_is_the_same_node(ingest):
     assert ingest("a,b,time\n1,2.0,0\n2,1.0,3000\n1,-1.0,6000\n").nodes == 2
+
+
+def test_haggle_among_many_outside_devices_shows_itself_by_its_counts(ingest):
+    rows = [(1 + n % 5, 900 + n, 50 * n, 50 * n + 9, 1, 0) for n in range(60)]
+    assert ingest(lines(*rows, (1, 2, 5, 9, 1, 0))).format == "haggle"
+
+
+@pytest.mark.parametrize(
+    "row", ["{},{},50.{},8.5\n", '{{"id": {}, "t": {}, "lat": 50.{}, "lon": 8}}\n']
+)
+def test_a_file_for_each_moment(ingest, row):
+    header = "" if "lat" in row else "id,t,lat,lon\n"
+    files = {f"{t}": header + "".join(row.format(n, t, n) for n in range(30)) for t in (0, 9, 18)}
+    assert ingest(folder(ingest, **files)).segments == 60
+
+
+def test_a_comment_as_wide_as_the_rows_is_no_row(ingest):
+    assert ingest("% 2 3 3\n1 2 1 500\n2 3 1 9000\n", columns="a=1,b=2,time=4").nodes == 3
 
 
 def test_hours(ingest):

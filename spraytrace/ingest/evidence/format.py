@@ -21,5 +21,7 @@ class Reader:
     """For a format of bare columns, their roles. It must hold its own against other readings."""
     objections: Callable[[Grid], Iterable[Objection]] = lambda grid: ()
     """What speaks against such a format in particular."""
+    is_proven: Callable[[Grid], bool] = lambda grid: False
+    """Whether the columns hang together as only that format's do, so that no doubt counts."""
     variant: Callable[[Head], Hashable] = lambda head: None
     """Tells apart files of the format that need a ``prepare`` of their own."""

@@ -10,7 +10,7 @@ import polars as pl
 from spraytrace.basics.arrays import Floats, Integers
 from spraytrace.basics.units import DAY_S
 from spraytrace.ingest.log import IngestLog
-from spraytrace.ingest.parsing.blocks import spread
+from spraytrace.ingest.parsing.blocks import spread_rows
 from spraytrace.ingest.parsing.cells import is_absent, to_names, to_numbers, to_points, to_text
 from spraytrace.ingest.parsing.context import Context
 from spraytrace.ingest.parsing.dates import ORDERS
@@ -37,10 +37,14 @@ class Column:
 
     def __init__(self, cells: pl.Series) -> None:
         self.cells = cells
-        self.present = int((~is_absent(cells)).sum())
+
+    @cached_property
+    def present(self) -> int:
+        return int((~is_absent(self.cells)).sum())
 
     def _if_mostly(self, values: pl.Series) -> Floats | None:
-        mostly = values.count() >= _MOSTLY * self.present > 0
+        count = values.count()
+        mostly = count and (count == len(values) or count >= _MOSTLY * self.present)
         return values.cast(pl.Float64).to_numpy() if mostly else None
 
     @cached_property
@@ -144,7 +148,7 @@ class Grid:
         names: Sequence[str],
         hints: Mapping[int, Collection[str]],
     ) -> "Grid":
-        rows = spread(pl.int_range(len(files), eager=True).to_frame(), _ROWS).to_series()
+        rows = spread_rows(len(files), _ROWS)
         columns = {index: Column(column.gather(rows)) for index, column in cells.items()}
         return cls(
             {**columns, FILE: Column("\0" + files.gather(rows).cast(pl.String))}, hints, names

@@ -6,7 +6,11 @@ observer, seen, first and last time, count, and time since the sighting before
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from spraytrace.ingest.evidence.format import Reader
+from spraytrace.ingest.evidence.grid import Grid
+from spraytrace.ingest.evidence.objections import MANY_ROWS
 from spraytrace.ingest.parsing.blocks import Block
 from spraytrace.ingest.parsing.line_layout import WHOLE, Layout, sift_lines
 from spraytrace.ingest.parsing.reader import (
@@ -20,6 +24,15 @@ from spraytrace.ingest.parsing.reader import (
 HAGGLE = "haggle"
 
 _LAYOUT = Layout(a=WHOLE, b=WHOLE, first=WHOLE, last=WHOLE, count=WHOLE, gap=WHOLE)
+_NEARLY_ALL = 0.9
+
+
+def is_proven(grid: Grid) -> bool:
+    """A pair's first sighting has no gap before it, and its later ones have."""
+    count, gap = (grid.columns[i].numbers if i in grid.columns else None for i in (4, 5))
+    if count is None or gap is None or len(grid) < MANY_ROWS:
+        return False
+    return bool(np.mean((count >= 1) & ((count == 1) == (gap == 0))) > _NEARLY_ALL)
 
 
 def prepare(heads: Sequence[Head]) -> Parser:
@@ -41,4 +54,5 @@ READER = Reader(
     _LAYOUT.fits,
     prepare,
     columns={"a": 0, "b": 1, "start": 2, "end": 3},
+    is_proven=is_proven,
 )

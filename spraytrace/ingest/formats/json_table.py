@@ -42,7 +42,7 @@ def prepare(heads: Sequence[Head]) -> Parser:
         while batch := list(islice(records, _BATCH_ROWS)):
             yield _cells(batch, names, head.file.index)
 
-    return prepare_typed(heads[0], cells_of)
+    return prepare_typed(heads, cells_of)
 
 
 def _first_names(head: Head) -> frozenset[str]:

@@ -20,7 +20,7 @@ from spraytrace.ingest.parsing.xml_stream import root_of
 from spraytrace.ingest.tables.delimited import read_cells, split_cells
 from spraytrace.ingest.tables.header import Header, find_header, find_layout
 from spraytrace.ingest.tables.parquet import is_parquet, parquet_cells
-from spraytrace.ingest.tables.rows import Cells, thinned
+from spraytrace.ingest.tables.rows import Cells, joined, thinned
 from spraytrace.ingest.tables.table_reader import TableReader
 
 HEADED = 0.75
@@ -43,7 +43,7 @@ def _schema_of(head: Head) -> str | None:
 
 def prepare(heads: Sequence[Head]) -> Parser:
     if is_parquet(heads[0]):
-        return prepare_typed(heads[0], parquet_cells)
+        return prepare_typed(heads, parquet_cells)
     if not (header := find_header(heads[0]) or find_layout(heads[0])):
         raise SpraytraceError(
             f"{heads[0].file.name} is not a table: its lines do not split into the same columns."
@@ -57,7 +57,7 @@ def sample_cells(heads: Sequence[Head], header: Header) -> Cells:
 
 def prepare_delimited(heads: Sequence[Head], header: Header) -> Parser:
     context, sample = heads[0].context, sample_cells(heads, header)
-    table = TableReader(sample, heads[0].file.name, context)
+    table = _table_reader(sample, heads)
     types = table.types()
 
     def parse(block: Block) -> Iterator[Reading]:
@@ -66,19 +66,34 @@ def prepare_delimited(heads: Sequence[Head], header: Header) -> Parser:
     return table.parser(by_blocks(parse, context))
 
 
-def prepare_typed(head: Head, cells_of: Callable[[Head], Iterable[Cells]]) -> Parser:
-    """Prepares for tables that come as batches of rows, of which the first is the sample."""
-    if (first := next(iter(cells_of(head)), None)) is None:
-        raise SpraytraceError(f"{head.file.name} holds no fixes or contacts.")
-    table = TableReader(thinned(first.in_file(head.file.index)), head.file.name, head.context)
+def _table_reader(sample: Cells, heads: Sequence[Head]) -> TableReader:
+    file = heads[0].file
+    # One file out of a folder may be one moment of a trace.
+    is_whole = file.named or len(heads) > 1
+    return TableReader(sample, file.name, heads[0].context, is_whole=is_whole)
+
+
+def ends_of(heads: Sequence[Head]) -> Sequence[Head]:
+    """The first and the last, where a sample of each file would take too long."""
+    return heads[:: max(len(heads) - 1, 1)]
+
+
+def prepare_typed(heads: Sequence[Head], cells_of: Callable[[Head], Iterable[Cells]]) -> Parser:
+    """Prepares for tables that come as batches of rows, of which the first are the sample."""
+    context, samples = heads[0].context, []
+    for head in ends_of(heads):
+        samples += [thinned(c.in_file(head.file.index)) for c in islice(cells_of(head), 1)]
+    if not samples:
+        raise SpraytraceError(f"{heads[0].file.name} holds no fixes or contacts.")
+    table = _table_reader(joined(samples), heads)
 
     def parse(cells: Cells, file: SourceFile) -> Iterator[Reading]:
         cells = cells.in_file(file.index)
         yield table.read(thinned(cells) if file.glimpsed else cells)
 
     def jobs(files: Sequence[SourceFile]) -> Iterator[Job]:
-        for file in files:
-            for cells in islice(cells_of(Head(file, head.context)), 1 if file.glimpsed else None):
+        for file in files[: 2 if files[0].glimpsed else None]:
+            for cells in islice(cells_of(Head(file, context)), 1 if file.glimpsed else None):
                 yield partial(parse, cells, file)
 
     return table.parser(jobs)

@@ -19,6 +19,7 @@ SAMPLE_BYTES = 1 << 18
 STAND_IN = b"-\n"
 """A first line for Polars, which would unpack text that happens to begin like an archive."""
 
+_RUNS = 8
 _LEAST_SAMPLE_BYTES = 1 << 15
 
 
@@ -138,9 +139,13 @@ def _note_guess(text: TextStream, context: Context) -> None:
         )
 
 
-def spread(rows: pl.DataFrame, most: int, runs: int = 8) -> pl.DataFrame:
-    """A copy of at most so many rows, in a few runs from all through them."""
-    if len(rows) <= most:
-        return rows
-    starts = np.linspace(0, len(rows) - most // runs, runs).astype(int)
-    return rows[pl.Series((starts[:, None] + np.arange(most // runs)).ravel())]
+def spread_rows(count: int, most: int) -> pl.Series:
+    """The indices of at most so many rows, in a few runs from all through them."""
+    if count <= most:
+        return pl.Series(np.arange(count))
+    starts = np.linspace(0, count - most // _RUNS, _RUNS).astype(int)
+    return pl.Series((starts[:, None] + np.arange(most // _RUNS)).ravel())
+
+
+def spread(rows: pl.DataFrame, most: int) -> pl.DataFrame:
+    return rows if len(rows) <= most else rows[spread_rows(len(rows), most)]

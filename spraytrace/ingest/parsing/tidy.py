@@ -13,6 +13,7 @@ from spraytrace.basics.arrays import Indices, Mask
 from spraytrace.ingest.parsing.blocks import STAND_IN, Block
 
 _LINE_FEED, _QUOTE = b'\n"'
+_COMMENT_MARKS = tuple(b"#%")
 _LOOSE_SPACES = (b"  ", b"\t", b"\n ", b" \n")
 
 Bytes = NDArray[np.uint8]
@@ -38,6 +39,7 @@ def read_tidy(
     if len(ends) != len(block.places):  # A quoted value has a line break.
         return None
     fits: Mask = np.diff(ends, prepend=-1) == width
+    fits &= ~np.isin(codes[np.append(0, marks[ends[:-1]] + 1)], _COMMENT_MARKS)
     if not fits.any():
         return None
     places = block.places

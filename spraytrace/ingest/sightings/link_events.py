@@ -54,6 +54,8 @@ def _one_name_a_host(events: pl.DataFrame, log: IngestLog) -> pl.DataFrame:
     """
     names = pl.concat([events["a"], events["b"]]).unique().sort()
     hosts = names.str.extract_groups(_HOST).struct.unnest().with_columns(name=names).drop_nulls()
+    if hosts["address"].is_unique().all():
+        return events
     prefixes = pl.col("prefix").filter(pl.col("prefix") != "").n_unique().over("address")
     hosts = hosts.with_columns(alone=prefixes <= 1, usual=pl.col("name").max().over("address"))
     if not hosts["alone"].all():

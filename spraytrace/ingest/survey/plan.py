@@ -23,7 +23,7 @@ SURVEYED_FILES = 24
 
 _MEMBERS_PASSED = 500
 """How many members of an archive are looked at, in search of those that may be a trace."""
-_UNPACKED_BYTES = 4 * GLIMPSE_BYTES
+_UNPACKED_BYTES = 6 * GLIMPSE_BYTES
 
 
 @dataclass
@@ -120,15 +120,17 @@ class Plan:
     def _survey(self, sources: Sequence[Source]) -> Iterator[tuple[Head, Kind | str]]:
         """Yields files from all through the sources, and the first members of archives."""
         picks = np.unique(np.linspace(0, len(sources) - 1, SURVEYED_FILES).round().astype(int))
-        index, unpacked = 0, 0
+        index, unpacked, found = 0, 0, False
         for pick in picks:
+            if found and unpacked > _UNPACKED_BYTES:
+                return
             with closing(glimpse(sources[pick])) as files:
                 taken = 0
                 for passed, file in enumerate(files):
                     head = Head(replace(file, index=(index := index + 1)), self._context)
                     yield head, (kind := self._sorter.kind_of(head))
                     may_be_trace = isinstance(kind, Kind) and bool(kind.format or kind.header)
-                    taken += may_be_trace
+                    taken, found = taken + may_be_trace, found or may_be_trace
                     unpacked += file.size if isinstance(file.content, bytes) else 0
                     # To pass a large member of a tar file, all of it must be unpacked.
                     costly = file.size >= GLIMPSE_BYTES or unpacked > _UNPACKED_BYTES

@@ -106,7 +106,12 @@ def _bare(kind: Kind, heads: Sequence[Head]) -> Accepted:
     others = standing_readings(grid, {})
     if standing and all(other.weight >= standing[0][0].weight for other in others):
         return _as_bare(standing[0][1], heads, header)
-    doubts = [f"As {reader.name}, {own.gravest}." for own, reader in layouts[:1]]
+    near = (
+        pair
+        for pair in layouts
+        if pair in standing or not others or pair[0].roles == others[0].roles
+    )
+    doubts = [f"As {reader.name}, {own.gravest}." for own, reader in near][:1]
     if not others:
         raise _unknown(heads[0], doubts)
     choices = choices_for(grid, others, {}) + [
@@ -117,6 +122,8 @@ def _bare(kind: Kind, heads: Sequence[Head]) -> Accepted:
 
 
 def _weigh(reader: Reader, grid: Grid) -> Weighed:
+    if not grid.has_header and reader.is_proven(grid):
+        return Weighed(reader.columns, ())
     general = weigh(grid, reader.columns).objections
     return Weighed(reader.columns, [*general, *reader.objections(grid)])
 

@@ -38,9 +38,15 @@ _PLACES = (("polyline",), ("lat", "lon"), ("point",), ("x", "y"))
 _MEANING = {"lat": "latitude", "lon": "longitude", "a": "first node", "b": "second node"}
 
 
-def assign_roles(sample: Cells, given: Mapping[str, str], file: str) -> dict[str, int]:
+def assign_roles(
+    sample: Cells, given: Mapping[str, str], file: str, *, check: bool = False
+) -> dict[str, int]:
     """The column of each role. ``sample`` has all columns, of rows from all through the files."""
-    return _Roles(sample, given, file).assign()
+    finder = _Roles(sample, given, file)
+    roles = finder.assign()
+    if check:
+        finder.check(roles)
+    return roles
 
 
 def grid_of(sample: Cells) -> Grid:
@@ -61,9 +67,7 @@ class _Roles:
             raise SpraytraceError("--columns: a column can have only one role.")
 
     def assign(self) -> dict[str, int]:
-        roles = self._contacts() if self._holds_contacts() else self._positions()
-        self._check(roles)
-        return roles
+        return self._contacts() if self._holds_contacts() else self._positions()
 
     @cached_property
     def _grid(self) -> Grid:
@@ -93,7 +97,7 @@ class _Roles:
             self._node()
         return self._only("node", "date", "time", *place, "occupied", "visible")
 
-    def _check(self, roles: Roles) -> None:
+    def check(self, roles: Roles) -> None:
         """Asks if the names lead to what cannot be a trace, unless the user chose those columns."""
         grid, chosen = self._grid, self._fixed.keys()
         if not len(grid):

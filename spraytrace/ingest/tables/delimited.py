@@ -50,6 +50,7 @@ def split_cells(block: Block, header: Header, rows: pl.Series | None = None) -> 
     )
     split = split.with_columns(whole=whole.fill_null(False))
     comment = split["text"].str.contains("^[#%]") & ~split["whole"]
+    comment |= split["text"].str.contains("^[#%] ")
     again = _letters(split["text"]) == _letters(pl.Series(["".join(header.names)]))
     again = again & bool(header.line)
     split = split.filter(~comment & ~again)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from spraytrace.ingest.parsing.blocks import spread
+from spraytrace.ingest.parsing.blocks import spread_rows
 
 TYPED_ROWS = 1 << 18
 """How many rows of a typed table are read at once."""
@@ -40,8 +40,15 @@ def typed_cells(frame: pl.DataFrame, first: int) -> Cells:
     return Cells(frame.columns, dict(enumerate(plain)), places).in_file(0)
 
 
+def joined(parts: Sequence[Cells]) -> Cells:
+    """The rows of several tables with the same columns."""
+    first = parts[0]
+    columns = {i: pl.concat([part.columns[i] for part in parts]) for i in first.columns}
+    return replace(first, columns=columns, places=pl.concat(part.places for part in parts))
+
+
 def thinned(cells: Cells) -> Cells:
     """A sample from all through the rows."""
-    rows = spread(pl.int_range(len(cells.places), eager=True).to_frame(), _SAMPLE_ROWS).to_series()
+    rows = spread_rows(len(cells.places), _SAMPLE_ROWS)
     columns = {index: column.gather(rows) for index, column in cells.columns.items()}
     return replace(cells, columns=columns, places=cells.places[rows])

@@ -43,9 +43,10 @@ ByRole = dict[str, pl.Series]
 class TableReader:
     """A sample decides the roles of the columns and the kind of the times, for all rows."""
 
-    def __init__(self, sample: Cells, file: str, context: Context) -> None:
+    def __init__(self, sample: Cells, file: str, context: Context, *, is_whole: bool) -> None:
+        """``is_whole`` says that the sample is of a whole trace, and so must look like one."""
         self._sample, self._file, self._context = sample, file, context
-        self._all_roles = assign_roles(sample, context.settings.columns, file)
+        self._all_roles = assign_roles(sample, context.settings.columns, file, check=is_whole)
         self._roles = {role: index for role, index in self._all_roles.items() if index != FILE}
         self._names = {role: sample.names[index] for role, index in self._roles.items()}
         keys = column_keys(sample.names)

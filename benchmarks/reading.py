@@ -1,6 +1,8 @@
 """``ingest`` on the cab trace in other shapes, against a bare DuckDB copy of the same input."""
 
+import os
 import shutil
+import sys
 from pathlib import Path
 from statistics import median
 
@@ -29,26 +31,33 @@ _INPUTS = {
 
 
 def run(bench: Bench) -> None:
-    folder, study = bench.folder / "shapes", bench.folder / "reading"
+    folder = bench.folder / "shapes"
     # In a process of its own, since a child's peak memory starts at its parent's.
     python("-m", __name__, bench.logs, folder)
-    heading("Input", "Bare copy", "Ratio", "`ingest`", "Peak memory", "`--preview`")
+    compare(bench, folder)
+
+
+def compare(bench: Bench, folder: Path) -> None:
+    study = bench.folder / "reading"
+    heading("Input", "Ratio of time", "Of processor time", "Time", "Peak memory", "`--preview`")
     for shape, (name, table) in _INPUTS.items():
-        pairs = []
+        costs, ratios, processor_ratios = [], [], []
         for _ in range(bench.runs):
             shutil.rmtree(study, ignore_errors=True)
-            ours = spraytrace("ingest {} -o {}", folder / name, study)
+            before = _processor_s()
+            costs.append(spraytrace("ingest {} -o {}", folder / name, study))
+            between = _processor_s()
             bare = python("-c", _COPY.format(table), folder / name, bench.folder / "bare.parquet")
-            pairs.append((ours, bare))
-        preview = spraytrace("ingest {} --preview", folder / name)
-        cost = Cost(median(a.seconds for a, _ in pairs), max(a.peak_bytes for a, _ in pairs))
-        row(
-            shape,
-            f"{median(bare.seconds for _, bare in pairs):.2f} s",
-            f"{median(ours.seconds / bare.seconds for ours, bare in pairs):.2f}",
-            *cost.cells,
-            preview.cells[0],
-        )
+            ratios.append(costs[-1].seconds / bare.seconds)
+            processor_ratios.append((between - before) / (_processor_s() - between))
+        cost = Cost(median(c.seconds for c in costs), max(c.peak_bytes for c in costs))
+        preview, _ = spraytrace("ingest {} --preview", folder / name).cells
+        row(shape, f"{median(ratios):.1f}", f"{median(processor_ratios):.1f}", *cost.cells, preview)
+
+
+def _processor_s() -> float:
+    used = os.times()
+    return used.children_user + used.children_system
 
 
 def write_inputs(logs: Path, folder: Path) -> None:
@@ -96,6 +105,4 @@ def _write_t_drive(fixes: pl.DataFrame, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    import sys
-
     write_inputs(*map(Path, sys.argv[1:]))

@@ -37,6 +37,12 @@ def write_files(folder, format):
     return folder
 
 
+def test_a_line_too_long_does_not_make_up_for_one_too_short(ingest):
+    rows = "".join(f"a,{t},50.5,8.5\n" for t in range(5))
+    ingest.quietly(f"node,t,lat,lon\n{rows}a,8,50.5,8.5,1\na,9,50.5\n")
+    assert ingest.rejects == [(7, "unparsable"), (8, "unparsable")]
+
+
 @pytest.mark.parametrize("format", FORMATS)
 def test_tidy_lines_and_blocks_change_no_row_and_no_reject(ingest, monkeypatch, format):
     def result(max_gap):

@@ -174,6 +174,14 @@ def test_with_no_clear_majority_either_can_be_chosen(ingest):
     assert ingest.fixes == TABLE_FIXES
 
 
+@pytest.mark.parametrize("other", ["sociopatterns", "one-events", "ns2"])
+def test_a_table_can_be_chosen_from_beside_any_text(ingest, other):
+    source = folder(ingest, a=TABLE, b=SAMPLES[other])
+    ingest.quietly(source, format="table")
+    assert ingest.fixes == TABLE_FIXES
+    assert ingest.quietly(source, format=other).format == other
+
+
 def test_files_that_begin_alike_keep_their_own_headers(ingest):
     first = "Export\nby me\nnode,t,lat,lon\na,0,50.5,8.5\n"
     ingest(folder(ingest, a=first, b="Export\nby me\nnode,t,lon,lat\nb,0,8.5,50.5\n"))

@@ -27,6 +27,8 @@ def read_tidy(
     The cells are those in ``types``, named by their index. A number that does not parse is null.
     """
     data, codes = block.data, np.frombuffer(block.data, np.uint8)
+    if len(types) == width and (rows := _read_spotless(block, separator, types)) is not None:
+        return rows
     if separator == " " and (data.startswith(b" ") or _has_loose_spaces(data, codes)):
         return None
     marks = np.flatnonzero((codes == ord(separator)) | (codes == _LINE_FEED))
@@ -46,7 +48,32 @@ def read_tidy(
     if not fits.all():
         data = codes[fits.repeat(np.diff(marks[ends], prepend=-1))].tobytes()
         places = places.filter(fits)
-    cells = pl.read_csv(
+    cells = _parse(data, separator, width, types)
+    return places.hstack(cells) if len(cells) == len(places) else None
+
+
+def _read_spotless(
+    block: Block, separator: str, types: Mapping[int, pl.DataType]
+) -> pl.DataFrame | None:
+    """Spares counting each line's cells: if the total is right and none is missing, all are."""
+    data, width = block.data, len(types)
+    if any(mark in data for mark in b'"#%\t'.replace(separator.encode(), b"")):
+        return None
+    separators = np.count_nonzero(np.frombuffer(data, np.uint8) == ord(separator))
+    if separators != (width - 1) * len(block.places):
+        return None
+    try:
+        cells = _parse(data, separator, width, types)
+    except pl.exceptions.PolarsError:
+        return None
+    is_full = len(cells) == len(block.places) and not any(cell.has_nulls() for cell in cells)
+    return block.places.hstack(cells) if is_full else None
+
+
+def _parse(
+    data: bytes, separator: str, width: int, types: Mapping[int, pl.DataType]
+) -> pl.DataFrame:
+    return pl.read_csv(
         STAND_IN + data,
         skip_lines=1,
         has_header=False,
@@ -54,15 +81,17 @@ def read_tidy(
         schema={str(index): types.get(index, pl.String()) for index in range(width)},
         columns=sorted(types),
         ignore_errors=True,
-    )
-    return places.hstack(cells.rechunk()) if len(cells) == len(places) else None
+    ).rechunk()
 
 
 def keep_tidy(rows: pl.DataFrame, block: Block, *sound: pl.Expr) -> tuple[pl.DataFrame, pl.Series]:
     """The rows that are sound and whose numbers are finite, and the block's other rows."""
     finite = (pl.col(name).is_finite() for name, type in rows.schema.items() if type.is_float())
     keep = rows.select(pl.all_horizontal(pl.col("row") >= 0, *finite, *sound)).to_series()
-    rows = rows if keep.all(ignore_nulls=False) else rows.filter(keep)
+    if not keep.all(ignore_nulls=False):
+        rows = rows.filter(keep)
+    elif len(rows) == len(block.places):
+        return rows, rows["row"].clear()
     others = np.ones(len(block.places), bool)
     others[rows["row"].to_numpy()] = False
     return rows, pl.Series(np.flatnonzero(others))

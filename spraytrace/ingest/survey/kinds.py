@@ -16,6 +16,7 @@ from spraytrace.ingest.tables.parquet import is_parquet
 
 COMPANION, EMPTY = "documentation", "empty"
 
+_TABLE = table.READER.name
 _START_BYTES = 1 << 13
 _DIGITS, _LETTERS = re.compile(rb"[0-9]+"), re.compile(rb"[A-Za-z][A-Za-z0-9]*")
 
@@ -31,6 +32,10 @@ class Kind(NamedTuple):
     misfit: bool = False
     """Whether the format is forced, and no line fits it."""
 
+    @property
+    def is_headless(self) -> bool:
+        return bool(self.header and not self.header.line)
+
 
 class Sorter:
     """Remembers how files begin, since a trace may have thousands that are alike."""
@@ -41,7 +46,7 @@ class Sorter:
     def kind_of(self, head: Head) -> Kind | str:
         """The file's kind, or the reason why it cannot hold a trace."""
         file = head.file
-        if is_companion(file) and not file.named:
+        if is_companion(file) and (not file.named or file.base_name.endswith(".params")):
             return COMPANION
         with file.open() as stream:
             start = stream.read(_START_BYTES)
@@ -51,12 +56,9 @@ class Sorter:
                 return kind
         if not head.text.strip() and (file.size < HEAD_BYTES or file.glimpsed):
             return EMPTY
-        kind = _kind_of(head)
-        if (
-            is_companion(file)
-            and kind.format in (None, table.READER.name)
-            and not find_header(head)
-        ):
+        if isinstance(kind := _kind_of(head), str):
+            return kind
+        if is_companion(file) and kind.format in (None, _TABLE) and not find_header(head):
             return COMPANION
         # The first lines show too little of XML, of JSON, and of what is below a comment.
         shows = kind.header or not start.lstrip().startswith((b"<", b"{", b"[", b"#", b"PAR1"))
@@ -80,27 +82,28 @@ def _heading(start: bytes, header: Header | None) -> bytes:
     return lines[-2] + _shape(lines[-1], 0) if len(lines) > header.line else b""
 
 
-def _kind_of(head: Head) -> Kind:
-    settings = head.context.settings
-    shown = _format_shown(head)
+def _kind_of(head: Head) -> Kind | str:
+    settings, shown = head.context.settings, _format_shown(head)
     # A table may have a column of raw sentences, such as NMEA's.
     if not shown and (foreign := foreign_format(head.file.head[:_START_BYTES], root_of(head))):
         return Kind(foreign=foreign)
-    as_table = settings.format == table.READER.name or (settings.columns and not settings.format)
-    if as_table and shown != json_table.READER.name and (head.file.named or not root_of(head)):
-        shown = table.READER.name
-    elif settings.format and not as_table:
-        forced = READERS[settings.format]
-        if head.file.named or forced.fits(head) > 0 or shown is None:
-            return Kind(forced.name, variant=forced.variant(head), misfit=not forced.fits(head))
-    if shown and (shown != table.READER.name or is_parquet(head)):
-        return Kind(shown, variant=READERS[shown].variant(head))
+    forced = settings.format or (_TABLE if settings.columns else None)
+    if forced == _TABLE and shown == json_table.READER.name:
+        forced = shown
+    if forced:
+        fits, is_markup = READERS[forced].fits(head) > 0, bool(root_of(head))
+        if shown and not fits and not head.file.named and (settings.format or is_markup):
+            return f"in the {shown} format"
+        if forced != _TABLE:
+            return Kind(forced, variant=READERS[forced].variant(head), misfit=not fits)
+    format = forced or shown
+    if format and (format != _TABLE or is_parquet(head)):
+        return Kind(format, variant=READERS[format].variant(head))
     if root_of(head):
-        return Kind(shown)
+        return Kind(format)
     header = find_header(head) or find_layout(head)
-    bare = () if as_table else _bare_formats(head)
     has_clock = any(":" in line for line in head.lines[-3:])
-    return Kind(shown, header, bare, has_clock)
+    return Kind(format, header, () if forced else _bare_formats(head), has_clock)
 
 
 def _format_shown(head: Head) -> str | None:

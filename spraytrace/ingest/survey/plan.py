@@ -56,12 +56,10 @@ class Plan:
             for head in heads:
                 self._count(self._verdicts[kind], head.file)
         accepted = [s for s in self._shares.values() if isinstance(s.verdict, Accepted)]
-        self._chosen = max(accepted, key=self._claim).verdict if accepted else None
+        self._chosen = max(accepted, key=_claim).verdict if accepted else None
         for kind, heads in groups.items():  # What would stop the reading should stop it now.
             for head in heads:
                 self._decide(kind, head)
-        if not self._chosen:
-            self._ask_if_open()
         self._shares.clear()
         context.log.skipped_files.clear()
 
@@ -81,7 +79,7 @@ class Plan:
         traces = [share for share in self._shares.values() if isinstance(share.verdict, Accepted)]
         if len(traces) < 2 or self._context.settings.format:
             return None
-        *others, main = sorted(traces, key=self._claim)
+        *others, main = sorted(traces, key=_claim)
         verdict, chosen = main.verdict, self._chosen
         if isinstance(verdict, Accepted) and isinstance(chosen, Accepted):
             differs = verdict.reader is not chosen.reader
@@ -94,15 +92,17 @@ class Plan:
             self._ask_if_open()
             raise self._nothing_found()
         ours = self._shares.pop(self._chosen.label)
-        settings, others = self._context.settings, list(self._shares.values())
+        others = list(self._shares.values())
         traces = [share for share in others if isinstance(share.verdict, Accepted)]
-        if traces and not settings.format and not _outweighs(ours, traces):
-            raise _mixed(ours, max(traces, key=self._claim))
+        if traces and not _outweighs(ours, traces):
+            raise _mixed(ours, max(traces, key=_claim))
         for share in others:
             refused = share.verdict
             if isinstance(refused, Refused) and refused.could_be_a_trace:
                 # Any few columns of numbers could be read somehow, so those need the majority.
                 is_bare = refused.reason == UNKNOWN
+                if is_bare and self._context.settings.format:
+                    continue
                 if _outweighs(share, [ours]) if is_bare else not _outweighs(ours, [share]):
                     raise refused.error
         strays = {name: why for name, why in self._skipped.items() if why not in (COMPANION, EMPTY)}
@@ -176,13 +176,8 @@ class Plan:
         share = self._shares.setdefault(key, _Share(verdict, file.name))
         share.files, share.size = share.files + 1, share.size + file.size
 
-    def _claim(self, share: _Share) -> tuple[bool, int, int]:
-        verdict, forced = share.verdict, self._context.settings.format
-        is_forced = isinstance(verdict, Accepted) and verdict.reader.name == forced
-        return is_forced, share.files, share.size
-
     def _ask_if_open(self) -> None:
-        for share in sorted(self._shares.values(), key=self._claim, reverse=True):
+        for share in sorted(self._shares.values(), key=_claim, reverse=True):
             if isinstance(share.verdict, Refused) and share.verdict.could_be_a_trace:
                 raise share.verdict.error
 
@@ -192,15 +187,17 @@ class Plan:
         known = [
             s for s in refusals if isinstance(s.verdict, Refused) and s.verdict.reason != UNKNOWN
         ]
-        if refusals and isinstance(
-            main := max(known or refusals, key=self._claim).verdict, Refused
-        ):
+        if refusals and isinstance(main := max(known or refusals, key=_claim).verdict, Refused):
             return SpraytraceError(f"Found no trace to read. {main.error}")
         found = listed((f"{name} ({why})" for name, why in sorted(self._skipped.items())), 4)
         return SpraytraceError(
             f"Found no trace to read, only {found or 'an empty archive'}. "
             f"The formats are {listed(READERS, 20)}; --format forces one."
         )
+
+
+def _claim(share: _Share) -> tuple[int, int]:
+    return share.files, share.size
 
 
 def _outweighs(share: _Share, others: Sequence[_Share]) -> bool:

@@ -69,7 +69,7 @@ def judge(kind: Kind, heads: Sequence[Head]) -> Verdict:
             _check_lengths(heads[0])
         return _known(kind, heads) if kind.format else _bare(kind, heads)
     except QuestionError as error:
-        return Refused("ambiguous" if kind.format else UNKNOWN, error)
+        return Refused("ambiguous" if kind.format and not kind.is_headless else UNKNOWN, error)
     except SpraytraceError as error:
         return Refused("not a trace" if kind.format else UNKNOWN, error)
 

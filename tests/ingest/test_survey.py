@@ -182,6 +182,12 @@ def test_a_table_can_be_chosen_from_beside_any_text(ingest, other):
     assert ingest.quietly(source, format=other).format == other
 
 
+def test_a_faulty_majority_is_not_skipped_for_a_sound_stray(ingest):
+    days = {f"day{n}": "node,time,lat,lon\n" + f"a,45322.545{n},50,8\n" * 9 for n in range(4)}
+    asked = ingest.asks(folder(ingest, walk=SAMPLES["gpx"], **days), "spreadsheet")
+    assert asked[0] == {"time_unit": "excel"}
+
+
 def test_files_that_begin_alike_keep_their_own_headers(ingest):
     first = "Export\nby me\nnode,t,lat,lon\na,0,50.5,8.5\n"
     ingest(folder(ingest, a=first, b="Export\nby me\nnode,t,lon,lat\nb,0,8.5,50.5\n"))

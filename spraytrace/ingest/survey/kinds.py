@@ -51,9 +51,9 @@ class Sorter:
         with file.open() as stream:
             start = stream.read(_START_BYTES)
         known = self._known[_shape(start, 0), _shape(start, 1), cabspotting.has_its_name(file)]
-        for heading, kind in known:
-            if _heading(start, kind.header) == heading:
-                return kind
+        for heading, seen in known:
+            if _heading(start, seen.header) == heading:
+                return seen
         if not head.text.strip() and (file.size < HEAD_BYTES or file.glimpsed):
             return EMPTY
         if isinstance(kind := _kind_of(head), str):

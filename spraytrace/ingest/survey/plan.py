@@ -17,7 +17,15 @@ from spraytrace.ingest.parsing.context import Context
 from spraytrace.ingest.parsing.reader import Head
 from spraytrace.ingest.questions import Choice, question
 from spraytrace.ingest.survey.kinds import COMPANION, EMPTY, Kind, Sorter
-from spraytrace.ingest.survey.verdicts import UNKNOWN, Accepted, Refused, Verdict, judge
+from spraytrace.ingest.survey.verdicts import (
+    AMBIGUOUS,
+    NO_TRACE,
+    UNKNOWN,
+    Accepted,
+    Refused,
+    Verdict,
+    judge,
+)
 
 SURVEYED_FILES = 24
 
@@ -97,14 +105,8 @@ class Plan:
         if traces and not _outweighs(ours, traces):
             raise _mixed(ours, max(traces, key=_claim))
         for share in others:
-            refused = share.verdict
-            if isinstance(refused, Refused) and refused.could_be_a_trace:
-                # Any few columns of numbers could be read somehow, so those need the majority.
-                is_bare = refused.reason == UNKNOWN
-                if is_bare and self._context.settings.format:
-                    continue
-                if _outweighs(share, [ours]) if is_bare else not _outweighs(ours, [share]):
-                    raise refused.error
+            if isinstance(share.verdict, Refused) and self._stands(share.verdict, share, ours):
+                raise share.verdict.error
         strays = {name: why for name, why in self._skipped.items() if why not in (COMPANION, EMPTY)}
         for reason in sorted(set(strays.values())):
             names = sorted(name for name, why in strays.items() if why == reason)
@@ -112,6 +114,14 @@ class Plan:
             self._context.log.doubts.add(
                 f"Skipped {counted(len(names), 'file')} {how}: {listed(names, 4)}."
             )
+
+    def _stands(self, refused: Refused, share: _Share, ours: _Share) -> bool:
+        """Whether files that were refused are too many, and too like a trace, to be skipped."""
+        if refused.reason == AMBIGUOUS:
+            return not _outweighs(ours, [share])
+        # Any few columns of numbers could be read somehow, so those need the majority.
+        may_be_meant = refused.could_be_a_trace or refused.reason == NO_TRACE
+        return may_be_meant and not self._context.settings.format and _outweighs(share, [ours])
 
     @property
     def _skipped(self) -> dict[str, str]:
@@ -153,7 +163,7 @@ class Plan:
         if kind not in self._verdicts:
             self._verdicts[kind] = self._judge(kind, [head])
         verdict, chosen, file = self._verdicts[kind], self._chosen, head.file
-        is_bare = not kind.format and not (kind.header and kind.header.line)
+        is_bare = not kind.format and (kind.is_headless or not kind.header)
         if is_bare and isinstance(chosen, Accepted) and chosen.reader.name in kind.bare_formats:
             return chosen  # One file alone may look odd. The others show what its lines mean.
         if kind.misfit and self._forced_fits and not file.named:

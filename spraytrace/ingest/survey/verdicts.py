@@ -29,7 +29,7 @@ from spraytrace.ingest.survey.kinds import Kind
 from spraytrace.ingest.tables.column_roles import grid_of
 from spraytrace.ingest.tables.header import Header
 
-UNKNOWN = "in no known format"
+UNKNOWN, AMBIGUOUS, NO_TRACE = "in no known format", "ambiguous", "not a trace"
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,9 @@ def judge(kind: Kind, heads: Sequence[Head]) -> Verdict:
             _check_lengths(heads[0])
         return _known(kind, heads) if kind.format else _bare(kind, heads)
     except QuestionError as error:
-        return Refused("ambiguous" if kind.format and not kind.is_headless else UNKNOWN, error)
+        return Refused(AMBIGUOUS if kind.format and not kind.is_headless else UNKNOWN, error)
     except SpraytraceError as error:
-        return Refused("not a trace" if kind.format else UNKNOWN, error)
+        return Refused(NO_TRACE if kind.format else UNKNOWN, error)
 
 
 def _known(kind: Kind, heads: Sequence[Head]) -> Accepted:

@@ -103,6 +103,11 @@ def test_milliseconds_from_0_do_not_pass_for_the_1970s(ingest):
     assert ingest.asks(text, "may not be seconds")[0] == {"time_unit": "ms"}
 
 
+def test_durations_beside_hours_are_asked_about_and_beside_seconds_not(ingest):
+    assert ingest.asks("a,b,start_h,duration\n1,2,3,0.5\n")[0] == {"duration_unit": "h"}
+    assert ingest("a,b,start_s,duration\n1,2,0,90000\n").end_s == 90_000
+
+
 def test_short_durations_beside_milliseconds_are_seconds(ingest):
     ingest("a,b,start,duration\n1,2,1600000000000,90\n1,2,1600003600000,30\n")
     assert ingest.contacts == [("1", "2", 0, 90), ("1", "2", 3600, 3630)]

@@ -29,6 +29,8 @@ _BRIEF_TRACE_S = 1000
 """A trace this brief may count in hours."""
 _LONG_CONTACT_S = 10_000
 _FEW_TIMES = 5
+_STRAY_TIMES = 0.25
+"""Up to this share, times before 1990 are faults of a trace in Unix time."""
 
 
 def check_outcome(rows: pl.DataFrame, parser: Parser, context: Context, *, absolute: bool) -> None:
@@ -55,20 +57,21 @@ def check_outcome(rows: pl.DataFrame, parser: Parser, context: Context, *, absol
 def _check_long_span(t: Floats, context: Context, *, absolute: bool) -> None:
     """Counts of milliseconds soon pass for years, or for Unix times of the 1970s."""
     low, high = np.quantile(t, [0.1, 0.9])
-    from_zero = low < high / 2 and high - low > _LONGEST_RELATIVE_S
-    if from_zero and (high < _BEFORE_GPS_S or np.mean(t < _BEFORE_GPS_S) > 0.25) and len(t) > 2:
+    for_years = len(t) > 2 and low < high / 2 and high - low > _LONGEST_RELATIVE_S
+    if for_years and high >= UNIX_FROM_S and np.mean(t < _BEFORE_GPS_S) > _STRAY_TIMES:
         raise _unit_question(t, ("ms", "us", "s"), "so long that the times may not be seconds")
     distinct = np.unique(t)
     in_thousands = len(distinct) >= _FEW_TIMES and not (distinct % PER_SECOND["ms"]).any()
-    if in_thousands and not absolute and high < UNIX_FROM_S:
+    if (for_years or in_thousands) and not absolute:
+        odd = "run for over a year" if for_years else "are all whole thousands"
         context.log.doubts.add(
-            "All times are whole thousands, and were read as seconds. "
+            f"The times were read as seconds, and {odd}. "
             "Give --time-unit ms if they are milliseconds, or --time-unit s if not."
         )
 
 
 def _is_too_brief(rows: pl.DataFrame, t: Floats, steps: Steps | None, parser: Parser) -> bool:
-    if np.ptp(t) > _BRIEF_TRACE_S:
+    if len(t) <= 2 or np.ptp(t) > _BRIEF_TRACE_S:
         return False
     if steps:
         speed = steps.speed(moving=True) * (1 if "x" in rows.columns else DEGREE_M)
@@ -78,7 +81,7 @@ def _is_too_brief(rows: pl.DataFrame, t: Floats, steps: Steps | None, parser: Pa
         return median(lengths[lengths > 0]) < BRIEF_STEP_S
     # Sightings have no length of their own, so their times have to tell.
     crowded = len(t) >= MANY_ROWS and median(np.diff(np.unique(t))) <= 1
-    return crowded or (len(t) > 2 and bool((t % 1).any()))
+    return crowded or bool((t % 1).any())
 
 
 def _unit_question(t: Floats, units: tuple[str, ...], why: str) -> QuestionError:
@@ -122,14 +125,14 @@ def _check_metres(
 
 
 def _check_durations(rows: pl.DataFrame, unit: str, context: Context) -> None:
-    """Beside times in a fine unit, real files have durations in that unit or in seconds."""
+    """Beside times in another unit, real files have durations in that unit or in seconds."""
     rows = rows.sort("a", "b", "t_start")
     lengths = (rows["t_end"] - rows["t_start"]).to_numpy().round(3)
     overlaps = rows.select(pl.col("t_start") < pl.col("t_end").shift().over("a", "b")).to_series()
     usual, long = np.quantile(lengths, [0.5, 0.9])
     too_long = long >= _LONG_CONTACT_S or 2 * overlaps.sum() > overlaps.count()
     in_thousands = long > 0 and not (lengths % PER_SECOND["ms"]).any()
-    if too_long or in_thousands or usual >= PER_SECOND["ms"]:
+    if PER_SECOND[unit] < 1 or too_long or in_thousands or usual >= PER_SECOND["ms"]:
         raise question(
             f"The times are {UNIT_NAMES[unit]}, and the durations state no unit.",
             (

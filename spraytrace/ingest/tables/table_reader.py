@@ -76,7 +76,7 @@ class TableReader:
             columns=self._keys,
             names=self._sample.names,
             assumes_seconds=bool(clock.in_numbers) and not unit,
-            rival_duration_unit=rival if unsure and rival != "excel" else None,
+            rival_duration_unit=rival if unsure and rival not in ("s", "excel") else None,
         )
 
     def types(self) -> dict[int, pl.DataType]:

@@ -1,11 +1,13 @@
 """Headers, rival readings, units, strays, and formats that are only recognised."""
 
+import json
 import random
 
 import pytest
 
 from spraytrace import SpraytraceError, SpraytraceWarning
 from spraytrace.basics.text import MAX_LINE_CHARS
+from spraytrace.ingest.files import unpacking
 from spraytrace.ingest.survey import plan
 from tests.ingest.samples import SAMPLES, TABLE, TABLE_FIXES, remedies, write
 from tests.ingest.test_unpacking import zipped
@@ -89,6 +91,14 @@ def test_a_file_for_each_moment(ingest, row):
 
 def test_a_comment_as_wide_as_the_rows_is_no_row(ingest):
     assert ingest("% 2 3 3\n1 2 1 500\n2 3 1 9000\n", columns="a=1,b=2,time=4").nodes == 3
+
+
+@pytest.mark.parametrize("packed", [True, False])
+def test_a_first_moment_that_fills_the_sample_is_no_cause_for_doubt(ingest, monkeypatch, packed):
+    monkeypatch.setattr(unpacking, "GLIMPSE_BYTES", 1 << 14)
+    rows = [{"id": n, "t": t, "lat": 50.5, "lon": 8.5} for t in (0, 9) for n in range(2100)]
+    table = "id t lat lon\n" + lines(*map(dict.values, rows))
+    assert ingest(zipped(table.encode()) if packed else json.dumps(rows)).segments == 2100
 
 
 def test_hours(ingest):

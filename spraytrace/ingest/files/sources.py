@@ -44,7 +44,9 @@ class SourceFile:
     index: int = 0
     """Its place among all files, by which rows refer to it."""
     glimpsed: bool = False
-    """Whether only a sample of it is wanted. The content may then be cut short."""
+    """Whether only a sample of it is wanted."""
+    truncated: bool = False
+    """Whether the content is only the file's beginning, as a glimpse's may be."""
 
     @property
     def base_name(self) -> str:

@@ -196,20 +196,27 @@ class _Unpacker:
 class _Glimpser(_Unpacker):
     """Cuts what it unpacks short, unless that has its index at its end."""
 
+    _truncated = False
+
     def _verify(self, stream: IO[bytes]) -> None:
         pass
 
     def _leaf(self, name: str, content: bytes | Path, named: bool) -> SourceFile:
-        return replace(super()._leaf(name, content, named), glimpsed=True)
+        file = super()._leaf(name, content, named)
+        return replace(file, glimpsed=True, truncated=self._truncated)
 
     def _keep(self, file: IO[bytes], depth: int) -> bytes | Path:
         if depth == 0:
             return self._source.path
         start = file.read(GLIMPSE_BYTES)
-        return start + file.read() if start.startswith((b"PAR1", b"PK\x03\x04")) else start
+        needs_its_end = start.startswith((b"PAR1", b"PK\x03\x04"))
+        self._truncated = len(start) == GLIMPSE_BYTES and not needs_its_end
+        return start + file.read() if needs_its_end else start
 
     def _spool(self, chunks: Iterator[bytes]) -> bytes:
-        return b"".join(islice(chunks, _GLIMPSE_ROWS))
+        rows = list(islice(chunks, _GLIMPSE_ROWS))
+        self._truncated = len(rows) == _GLIMPSE_ROWS
+        return b"".join(rows)
 
 
 @lru_cache(maxsize=64)

@@ -13,7 +13,7 @@ import polars as pl
 
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.ingest.evidence.format import Reader
-from spraytrace.ingest.formats.table import prepare_typed
+from spraytrace.ingest.formats.table import FEW_ROWS, prepare_typed
 from spraytrace.ingest.log import UNPARSABLE
 from spraytrace.ingest.parsing.blocks import is_cut, pieces_of
 from spraytrace.ingest.parsing.reader import Head, Parser
@@ -33,13 +33,13 @@ def fits(head: Head) -> float:
 
 def prepare(heads: Sequence[Head]) -> Parser:
     """The columns are the names that the first records have."""
-    keys = (key for record in islice(_records(heads[0]), _BATCH_ROWS) for key in record.cells or ())
+    keys = (key for record in islice(_records(heads[0]), FEW_ROWS) for key in record.cells or ())
     if not (names := list(dict.fromkeys(keys))[:_MOST_NAMES]):
         raise SpraytraceError(f"{heads[0].file.name} is JSON with no objects, so it has no rows.")
 
     def cells_of(head: Head) -> Iterator[Cells]:
         records = _records(head)
-        while batch := list(islice(records, _BATCH_ROWS)):
+        while batch := list(islice(records, FEW_ROWS if head.file.glimpsed else _BATCH_ROWS)):
             yield _cells(batch, names, head.file.index)
 
     return prepare_typed(heads, cells_of)

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.ingest.evidence.format import Reader
 from spraytrace.ingest.files.sources import SourceFile
-from spraytrace.ingest.parsing.blocks import Block, sample_of
+from spraytrace.ingest.parsing.blocks import Block, is_cut, sample_of
 from spraytrace.ingest.parsing.reader import Head, Job, Parser, Reading, by_blocks
 from spraytrace.ingest.parsing.xml_stream import root_of
 from spraytrace.ingest.tables.delimited import read_cells, split_cells
@@ -23,6 +23,8 @@ from spraytrace.ingest.tables.parquet import is_parquet, parquet_cells
 from spraytrace.ingest.tables.rows import Cells, joined, thinned
 from spraytrace.ingest.tables.table_reader import TableReader
 
+FEW_ROWS = 2000
+"""A first batch has at least so many rows, unless it is the last."""
 HEADED = 0.75
 """How well a header fits: less than lines that spell out the keywords of their format."""
 
@@ -57,7 +59,7 @@ def sample_cells(heads: Sequence[Head], header: Header) -> Cells:
 
 def prepare_delimited(heads: Sequence[Head], header: Header) -> Parser:
     context, sample = heads[0].context, sample_cells(heads, header)
-    table = _table_reader(sample, heads)
+    table = _table_reader(sample, heads, all_through=True)
     types = table.types()
 
     def parse(block: Block) -> Iterator[Reading]:
@@ -66,10 +68,10 @@ def prepare_delimited(heads: Sequence[Head], header: Header) -> Parser:
     return table.parser(by_blocks(parse, context))
 
 
-def _table_reader(sample: Cells, heads: Sequence[Head]) -> TableReader:
+def _table_reader(sample: Cells, heads: Sequence[Head], *, all_through: bool) -> TableReader:
     file = heads[0].file
-    # One file out of a folder may be one moment of a trace.
-    is_whole = file.named or len(heads) > 1
+    # One file out of a folder, or the beginning of a file, may be one moment of a trace.
+    is_whole = (file.named or len(heads) > 1) and all_through and not file.truncated
     return TableReader(sample, file.name, heads[0].context, is_whole=is_whole)
 
 
@@ -85,7 +87,8 @@ def prepare_typed(heads: Sequence[Head], cells_of: Callable[[Head], Iterable[Cel
         samples += [thinned(c.in_file(head.file.index)) for c in islice(cells_of(head), 1)]
     if not samples:
         raise SpraytraceError(f"{heads[0].file.name} holds no fixes or contacts.")
-    table = _table_reader(joined(samples), heads)
+    all_through = all(len(part.places) < FEW_ROWS for part in samples) and not is_cut(heads[0].file)
+    table = _table_reader(joined(samples), heads, all_through=all_through)
 
     def parse(cells: Cells, file: SourceFile) -> Iterator[Reading]:
         cells = cells.in_file(file.index)

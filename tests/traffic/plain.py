@@ -24,7 +24,8 @@ class Link:
     ends: tuple
     closes: float
     crossed: set = field(default_factory=set)
-    carried: float = 0.0
+    carried: Counter = field(default_factory=Counter)
+    """By sender. MaxProp's threshold can turn on the last digit of their sum."""
 
     def other(self, node):
         return sum(self.ends) - node
@@ -185,7 +186,7 @@ class Plain:
             self.finish(node, whole=False)
         self.links.remove(link)
         for a, b in (link.ends, link.ends[::-1]):
-            self.router(a).part(self.router(b), link.carried)
+            self.router(a).part(self.router(b), link.carried.total())
 
     def wanted(self, held):
         message = self.messages[held.message]
@@ -281,7 +282,7 @@ class Plain:
         moved = x.quota if whole else min(x.quota, x.arrived)
         sent = x.arrived * self.messages[number].size / w
         sent = sent if whole else (self.now - x.began) * self.given.bitrate_bit_s / 8
-        x.link.carried += sent
+        x.link.carried[node] += sent
         self.count("bytes_sent", number, sent)
         self.count("relayed" if whole else "aborted", number)
         event = ("deliver" if x.delivers else "relay") if whole else "abort"

@@ -58,11 +58,12 @@ class MaxProp(Router):
         for carried in self.carried:
             total, useful = total + carried, useful + (carried > 0)
         usual = total / max(useful, 1)
-        share, left, self.threshold = min(usual, self.capacity - usual), len(packets), 0
+        # In units of 1/w byte, so that the sum is exact in whatever order the packets come.
+        share, left, self.threshold = min(usual, self.capacity - usual) * self.w, len(packets), 0
         while share > 0 and left:
             for packet in packets:
                 if packet.hops == self.threshold:
-                    share, left = share - packet.size, left - 1
+                    share, left = share - round(packet.size * self.w), left - 1
             self.threshold += 1
 
     def offer(self, peer: Self, packet: Packet) -> Copy:

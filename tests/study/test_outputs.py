@@ -33,7 +33,9 @@ def _prepared(tmp_path_factory):
         given = {"name": "mine.toml", "text": EXPERIMENT}
         with editor.stage("experiment", Recipe(kind="experiment", revision=1, parameters=given)):
             pass
-        with editor.stage("report", Recipe(kind="report", revision=1, parameters={})) as draft:
+        read = editor.study.keys(["trace", "experiment"])
+        report = Recipe(kind="report", revision=1, parameters={}, upstream=read)
+        with editor.stage("report", report) as draft:
             (draft.folder / "figure.png").write_text("drawn")
             draft.keep("report", draft.folder / "figure.png")
     shutil.copytree(folder / "study", folder / "other")

@@ -7,7 +7,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from benchmarks import awkward, experiments, growth, peers, reading, speed
+from benchmarks import awkward, experiments, growth, peers, reading, speed, traffic
 from benchmarks.measure import Bench
 
 SUITES = {
@@ -17,6 +17,7 @@ SUITES = {
     "experiments": experiments.run,
     "growth": growth.run,
     "awkward": awkward.run,
+    "traffic": traffic.run,
 }
 
 

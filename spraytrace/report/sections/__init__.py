@@ -20,9 +20,11 @@ from spraytrace.report.sections import (
     starts,
     verdicts,
 )
+from spraytrace.report.traffic import sections as traffic
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     answer.section,
+    traffic.answer,
     model.answer,
     starts.section,
     advice.section,
@@ -32,6 +34,8 @@ SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     every_setting.section,
     cohorts.section,
     cost.section,
+    traffic.sweeps,
+    traffic.every_setting,
     poisson.section,
     activity.section,
     places.section,

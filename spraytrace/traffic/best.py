@@ -1,6 +1,8 @@
 """The best possible: each message's earliest arrival, with no limit on buffers, links or lifetime.
 
-Messages flood the contacts 63 at a time, each as one bit of a word at every node.
+Messages flood the contacts 63 at a time, each as one bit of a word at every node. A few wait for days
+or for ever, and would hold up their batch for as long. So a flood gives up on its slowest, and the
+next pass floods those together.
 """
 
 from typing import Any
@@ -13,21 +15,29 @@ from spraytrace.traffic.engine.compiling import inner
 from spraytrace.traffic.engine.run import Timeline
 
 _AT_A_TIME = 63
+_SLOWEST_ONE_IN = 4
 _NODE = np.dtype([("reached", np.int64), ("awaits", np.int64), ("linked_until", np.float64)])
 
 
 def earliest_delays(timeline: Timeline, messages: Records) -> Floats:
     """In seconds, and infinite where the trace holds no path. Messages are in order of time."""
     contacts, delays = timeline.contacts.copy(), np.full(len(messages), np.inf)
+    last_linked = np.full(len(timeline.addresses), -np.inf)
     for end in "ab":
         contacts[end] = timeline.addresses[contacts[end]]
+        np.maximum.at(last_linked, contacts[end], contacts["end"])
     latest_ends = np.maximum.accumulate(contacts["end"])
-    firsts = np.searchsorted(latest_ends, messages["created"][::_AT_A_TIME])
+    hope_ends = np.minimum(last_linked[messages["source"]], last_linked[messages["collector"]])
+    pending = np.flatnonzero(messages["created"] <= hope_ends)
     links = np.zeros(len(contacts), np.int64)
-    for index, first in enumerate(firsts):
-        batch = slice(index * _AT_A_TIME, (index + 1) * _AT_A_TIME)
-        nodes = np.full(len(timeline.addresses), np.array((0, 0, -np.inf), _NODE))
-        _flood(contacts[first:], messages[batch], delays[batch], nodes, links)
+    while len(pending):
+        for batch in np.split(pending, range(_AT_A_TIME, len(pending), _AT_A_TIME)):
+            first = np.searchsorted(latest_ends, messages["created"][batch[0]])
+            nodes = np.full(len(timeline.addresses), np.array((0, 0, -np.inf), _NODE))
+            found = np.full(len(batch), np.nan)
+            _flood(contacts[first:], messages[batch], found, nodes, links)
+            delays[batch] = found
+        pending = np.flatnonzero(np.isnan(delays))
     return delays
 
 
@@ -35,9 +45,11 @@ def earliest_delays(timeline: Timeline, messages: Records) -> Floats:
 def _flood(
     contacts: Records, messages: Records, delays: Floats, nodes: Records, links: Integers
 ) -> None:
+    """Fills in the delays, but for the slowest. Should the trace end first, those are infinite."""
+    wanted = len(messages) - len(messages) // _SLOWEST_ONE_IN
     opened = created = count = 0
     waiting = (1 << len(messages)) - 1
-    while waiting and (opened < len(contacts) or created < len(messages)):
+    while wanted > 0 and (opened < len(contacts) or created < len(messages)):
         opens_at = contacts[opened].start if opened < len(contacts) else np.inf
         if created < len(messages) and messages[created].created < opens_at:
             now, cascades, arrived = messages[created].created, True, 0
@@ -58,7 +70,11 @@ def _flood(
         for bit in range(created if arrived & waiting else 0):
             if (arrived & waiting) >> bit & 1:
                 delays[bit] = now - messages[bit].created
+                wanted -= 1
         waiting &= ~arrived
+    for bit in range(len(messages) if wanted > 0 else 0):
+        if waiting >> bit & 1:
+            delays[bit] = np.inf
 
 
 @inner

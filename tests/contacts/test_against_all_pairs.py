@@ -44,8 +44,9 @@ def track(draw):
     return fixes
 
 
-FLEETS = st.lists(track(), min_size=2, max_size=5).map(
-    lambda ts: dict(zip("abcde", ts, strict=False))
+# An example costs the same whatever its size, so a few large fleets test more pairs than many small.
+FLEETS = st.lists(track(), min_size=5, max_size=9).map(
+    lambda ts: dict(zip("abcdefghi", ts, strict=False))
 )
 RANGES = st.lists(st.sampled_from([5, 20, 20, 80, 5000]), min_size=1, max_size=2, unique=True)
 # How many segments a partition holds, and whether it is treated as crowded.
@@ -102,7 +103,7 @@ def fewer(share):
 
 
 @pytest.mark.parametrize("place", PLACES)
-@fewer(0.2)
+@fewer(0.07)
 @given(FLEETS, RANGES, TUNING)
 def test_on_the_globe(place, fleet, ranges, tuning):
     tracks = {n: [(t, *PLACES[place](e, no)) for t, e, no in fixes] for n, fixes in fleet.items()}
@@ -113,7 +114,7 @@ def test_on_the_globe(place, fleet, ranges, tuning):
         check(derived(study, ranges, tuning), tracks, ranges, ecef, origin_s)
 
 
-@fewer(0.4)
+@fewer(0.14)
 @given(FLEETS, RANGES, TUNING)
 def test_on_a_plane(fleet, ranges, tuning):
     with tempfile.TemporaryDirectory() as folder:
@@ -121,7 +122,7 @@ def test_on_a_plane(fleet, ranges, tuning):
         check(derived(study, ranges, tuning), fleet, ranges, lambda x, y: (x, y, 0), 0)
 
 
-@fewer(0.15)
+@fewer(0.06)
 @given(FLEETS)
 def test_no_digit_depends_on_partitions_crowding_or_other_ranges(fleet):
     with tempfile.TemporaryDirectory() as folder:

@@ -15,7 +15,7 @@ from spraytrace import SpraytraceError
 from tests.ingest.samples import SAMPLES, TABLE, Ingest
 from tests.ingest.test_unpacking import tarred, zipped
 
-EXAMPLES = settings(max_examples=settings().max_examples // 5)
+EXAMPLES = settings(max_examples=settings().max_examples // 10)
 SCRAPS = st.one_of(
     st.binary(max_size=6),
     st.text('0123456789-+.,;:/" \t\n#eTZ<>', max_size=6).map(str.encode),

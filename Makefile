@@ -30,11 +30,12 @@ bench: install
 
 install: $(VENV)/installed
 
+# pip would byte-compile on one core, and the libraries' own tests too, which doubles the wait.
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spraytrace needs Python 3.11 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.[dev]'
-	$(BIN)/python -m compileall -q spraytrace
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[dev]'
+	-$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' spraytrace $(VENV)/lib
 	touch $@
 
 # Each "name>=version" of pyproject.toml becomes "name==version".

@@ -1,8 +1,8 @@
 """The best possible: each message's earliest arrival, with no limit on buffers, links or lifetime.
 
-Messages flood the contacts 63 at a time, each as one bit of a word at every node. A few wait for days
-or for ever, and would hold up their batch for as long. So a flood gives up on its slowest, and the
-next pass floods those together.
+Messages flood the contacts 63 at a time, each as one bit of a word at every node. A few wait for
+days or for ever, and would hold up their batch for as long. So a flood gives up on its slowest, and
+the next pass floods those together.
 """
 
 from typing import Any

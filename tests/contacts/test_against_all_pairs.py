@@ -44,7 +44,7 @@ def track(draw):
     return fixes
 
 
-# An example costs the same whatever its size, so a few large fleets test more pairs than many small.
+# An example costs the same whatever its size, so large fleets test the most pairs in the time.
 FLEETS = st.lists(track(), min_size=5, max_size=9).map(
     lambda ts: dict(zip("abcdefghi", ts, strict=False))
 )

@@ -74,6 +74,7 @@ def test_a_figures_numbers_are_the_studys(poisson):
     assert curve["w", "delay_s", "mean_s"].to_numpy() == pytest.approx(summary.to_numpy())
 
 
+@pytest.mark.usefixtures("quick_figures")
 def test_a_fleet_gets_every_section_and_a_stale_report_is_moved_aside(fleet):
     spraytrace.replay(fleet, budget=4, range_m=300, cohort=12, cohorts=3, trials=100)
     page = spraytrace.write_report(fleet, timezone="Asia/Kolkata")

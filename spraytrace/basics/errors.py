@@ -23,6 +23,11 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {nearest[0]!r}?" if nearest else ""
 
 
+def unknown_node(name: str, known: Iterable[str]) -> str:
+    """The problem with a node's name, to follow a flag or a line number."""
+    return f"the study has no node {name!r}.{did_you_mean(name, known)}"
+
+
 def line_error(file: str, line: int, problem: str, text: str | None = None) -> SpraytraceError:
     """An error that points at a line of a file, and quotes it."""
     quoted = "" if text is None else f" The line reads {text[:120]!r}."

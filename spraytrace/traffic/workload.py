@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spraytrace.basics.arrays import Integers, NodeIds, Records
-from spraytrace.basics.errors import SpraytraceError, did_you_mean, line_error
+from spraytrace.basics.errors import SpraytraceError, line_error, unknown_node
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import format_duration
 from spraytrace.networks.seeds import Stream, generator
@@ -101,7 +101,7 @@ def plan_workloads(study: Study, settings: TrafficSettings) -> list[Workload]:
         return [_listed(study, settings, ids)]
     for flag, names in (("--sources", settings.sources), ("--collector", settings.collectors)):
         for name in set(names or ()) - ids.keys():
-            raise SpraytraceError(f"{flag}: {_unknown(name, ids)}")
+            raise SpraytraceError(f"{flag}: {unknown_node(name, ids)}")
     sources = tuple(ids[name] for name in settings.sources or ())
     collectors = tuple(ids[name] for name in settings.collectors or ())
     intervals = settings.intervals_s or [_default_interval(settings, end_s)]
@@ -142,7 +142,7 @@ def _listed(study: Study, settings: TrafficSettings, ids: dict[str, int]) -> Lis
     for message in messages:
         for name in (message.source, message.collector):
             if name not in ids:
-                raise line_error(file, message.line, _unknown(name, ids))
+                raise line_error(file, message.line, unknown_node(name, ids))
         if not 0 <= message.created_s <= end_s:
             problem = (
                 f"{message.name!r} is created at {message.created_s:,.10g} s, but the trace runs "
@@ -154,7 +154,3 @@ def _listed(study: Study, settings: TrafficSettings, ids: dict[str, int]) -> Lis
     rows = [(m.created_s, ids[m.source], ids[m.collector], m.size_bytes) for m in messages]
     names = [message.name for message in messages]
     return Listed(np.array(rows, MESSAGE), names, hashlib.sha256(data).hexdigest())
-
-
-def _unknown(name: str, ids: dict[str, int]) -> str:
-    return f"the study has no node {name!r}.{did_you_mean(name, ids)}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from spraytrace.analysis.rates import require_start
 from spraytrace.basics.arrays import Floats, Integers, NodeIds
-from spraytrace.basics.errors import SpraytraceError, did_you_mean, line_error, warn
+from spraytrace.basics.errors import SpraytraceError, line_error, unknown_node, warn
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import format_duration
 from spraytrace.networks.cohorts import draw_cohorts, draw_pairs, eligible_nodes
@@ -163,7 +163,7 @@ def _listed_pairs(
                 continue
             if name in names:
                 raise line_error(file, pair.line, f"--min-active-days leaves out {name!r}.")
-            problem = f"the study has no node {name!r}.{did_you_mean(name, names)}"
+            problem = unknown_node(name, names)
             raise line_error(file, pair.line, problem)
     sources, collectors = np.array([(index[p.source], index[p.collector]) for p in pairs]).T.copy()
     return sources, collectors

@@ -20,6 +20,7 @@ _HOMES = {
     "HandOver": "traffic.interface",
     "Packet": "traffic.interface",
     "Router": "traffic.interface",
+    "Stations": "advice.stations.result",
     "Trace": "study.trace",
     "Trial": "trials.single.result",
     "advise": "advice.stage",
@@ -37,6 +38,7 @@ _HOMES = {
     "run_experiment": "experiment.run",
     "run_traffic": "traffic.stage",
     "run_trial": "report.trial.run",
+    "set_stations": "advice.stations.stage",
     "simulate": "mobility.stage",
     "write_report": "report.stage",
 }
@@ -50,6 +52,7 @@ __all__ = [
     "Router",
     "SpraytraceError",
     "SpraytraceWarning",
+    "Stations",
     "Trace",
     "Trial",
     "advise",
@@ -67,6 +70,7 @@ __all__ = [
     "run_experiment",
     "run_traffic",
     "run_trial",
+    "set_stations",
     "simulate",
     "theory",
     "write_report",
@@ -77,6 +81,8 @@ if TYPE_CHECKING:
     from spraytrace.advice.forecasts.comparison import compare_models
     from spraytrace.advice.result import Advice
     from spraytrace.advice.stage import advise
+    from spraytrace.advice.stations.result import Stations
+    from spraytrace.advice.stations.stage import set_stations
     from spraytrace.analysis.delays import estimate_delays
     from spraytrace.analysis.rates import fit_rates
     from spraytrace.contacts.audit import audit_contacts

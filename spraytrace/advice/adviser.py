@@ -13,6 +13,8 @@ from spraytrace.advice.scoring import Scorer
 from spraytrace.advice.search import Test, smallest, smallest_replication, survey
 from spraytrace.advice.settings import AdviceSettings
 from spraytrace.basics.arrays import NodeIds
+from spraytrace.networks.activity import ActiveSpans
+from spraytrace.networks.collectors import NO_POOL, Pool
 from spraytrace.networks.contacts import within
 from spraytrace.networks.seeds import Stream, generator
 from spraytrace.protocol.allocations import Allocation
@@ -36,6 +38,9 @@ class Fleet(NamedTuple):
     """Of all the trace's nodes, by id."""
     end_s: float
     chosen_on_both_halves: bool
+    pool: Pool = NO_POOL
+    activity: ActiveSpans | None = None
+    """If given, sources are active when they create."""
 
 
 def find_advice(fleet: Fleet, settings: AdviceSettings) -> tuple[Advice, pl.DataFrame]:
@@ -76,6 +81,8 @@ def find_advice(fleet: Fleet, settings: AdviceSettings) -> tuple[Advice, pl.Data
         isolated=(float(first.isolated.mean()), float(second.isolated.mean())),
         absence=_absence(first, best if attainable else None, target, fleet.names),
         from_creation=settings.from_creation,
+        collectors=fleet.pool.label() if fleet.pool else None,
+        active_sources=settings.active_sources,
         link=settings.link,
         range_m=settings.range_m,
         nodes=nodes,
@@ -92,16 +99,21 @@ def half_scorer(
 ) -> Scorer:
     """Draws the trials of one half, in every cohort."""
     rng, nodes, halves = generator(settings.seed, stream), len(fleet.members[0]), []
-    for contacts in fleet.contacts:
+    objects = max(OBJECTS // len(fleet.members), _FEWEST_OBJECTS)
+    for node_ids, contacts in zip(fleet.members, fleet.contacts, strict=True):
+        pool = fleet.pool.within(node_ids)
         draws = draw_trials(
             nodes,
             settings.trials,
             (begin_s, until_s - settings.deadline_s),
             rng,
             from_creation=settings.from_creation,
-            objects=max(OBJECTS // len(fleet.members), _FEWEST_OBJECTS),
+            objects=settings.trials if settings.one_trial_an_object else objects,
+            pool=pool,
+            activity=fleet.activity and fleet.activity.among(node_ids),
         )
-        halves.append(Half(within(contacts, begin_s, until_s), nodes, until_s, draws, settings))
+        inside = within(contacts, begin_s, until_s)
+        halves.append(Half(inside, nodes, until_s, draws, settings, pool))
     return Scorer(halves, fleet.members, settings)
 
 
@@ -128,7 +140,7 @@ def _strict_target(first: Scorer, best: Allocation, settings: AdviceSettings) ->
     """
     allowed = 1 - settings.probability
     windows = max(float(np.ptp(first.starts_s)) / settings.deadline_s, 1)
-    independent = min(len(np.unique(first.collectors)) * windows, len(first.starts_s))
+    independent = min(len(np.unique(first.drawn_ends)) * windows, len(first.starts_s))
     error = max(first.share(best).standard_error, math.sqrt(allowed / independent))
     return 1 - allowed * math.exp(-_MARGIN_ERRORS * error / allowed)
 
@@ -171,12 +183,12 @@ def _absence(
     found = smallest(first.nodes, passes)
     if not found or (best and best.budget < _DECISIVE * found.budget):
         return None
-    counts = np.bincount(first.collectors[first.isolated])
+    counts = np.bincount(first.drawn_ends[first.isolated])
     worst = np.argsort(-counts, kind="stable")
     needed = np.searchsorted(counts[worst].cumsum(), _MOST_ABSENCES * counts.sum()) + 1
     return Absence(
         collectors=tuple(names[node_id] for node_id in worst[:needed]),
-        among=len(np.unique(first.collectors)),
+        among=len(np.unique(first.drawn_ends)),
         budget=float(found.budget),
         w=found.w,
     )

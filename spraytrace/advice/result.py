@@ -78,6 +78,9 @@ class Advice:
     absence: Absence | None = None
     """Given only if those collectors decide the answer."""
     from_creation: bool
+    collectors: str | None = None
+    """If named, such as ``5 stations``. ``isolated`` and ``absence`` are then about sources."""
+    active_sources: bool = False
     link: str
     range_m: float | None
     nodes: int

@@ -1,7 +1,7 @@
 """Measures allocations against the target, in one half of a trace."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -53,10 +53,10 @@ class Scorer:
 
     def share(self, allocation: Allocation) -> Share:
         times = stretches(self.starts_s, self._settings.deadline_s)
-        others = [self._node_ids("sources")]
+        others = [self._node_ids(half.draws.sources for half in self._halves)]
         if len(self._halves) > 1:
             others.append(np.repeat(np.arange(len(self._halves)), self._halves[0].trials.size))
-        return clustered_share(self.in_time(allocation), self.collectors, times, *others)
+        return clustered_share(self.in_time(allocation), self.drawn_ends, times, *others)
 
     def recovery(self, allocation: Allocation) -> Recovery:
         share, score = self.share(allocation).interval, self.tried[allocation]
@@ -75,8 +75,9 @@ class Scorer:
         return [Scorer([half], [node_ids], self._settings) for half, node_ids in cohorts]
 
     @cached_property
-    def collectors(self) -> Integers:
-        return self._node_ids("collectors")
+    def drawn_ends(self) -> Integers:
+        """The id of each trial's collector or, where collectors are named, of its source."""
+        return self._node_ids(half.drawn_ends for half in self._halves)
 
     @cached_property
     def starts_s(self) -> Floats:
@@ -84,12 +85,12 @@ class Scorer:
 
     @cached_property
     def isolated(self) -> Mask:
-        """Marks the trials whose collector meets nobody before the deadline."""
+        """Marks the trials in which that node meets nobody before the deadline."""
         return np.ravel([half.isolated(self._settings.deadline_s) for half in self._halves])
 
-    def _node_ids(self, role: str) -> Integers:
-        cohorts = zip(self._halves, self._members, strict=True)
-        return np.ravel([ids[getattr(half.draws, role)] for half, ids in cohorts]).astype(np.int64)
+    def _node_ids(self, places: Iterable[Integers]) -> Integers:
+        cohorts = zip(places, self._members, strict=True)
+        return np.ravel([ids[own] for own, ids in cohorts]).astype(np.int64)
 
     def _replay(self, allocation: Allocation) -> None:
         if len(self._halves) == 1:

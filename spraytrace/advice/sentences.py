@@ -51,17 +51,24 @@ def setting(advice: Advice) -> str:
     where = "" if advice.range_m is None else f", {format_exact(advice.range_m)} m"
     when = "from creation" if advice.from_creation else "after spraying"
     cohorts = f"{len(advice.cohort_budgets)} cohorts of " if advice.cohort_budgets else ""
-    return f"{cohorts}{counted(advice.nodes, 'node')}{where}, {advice.link} link, recovery {when}"
+    nodes = counted(advice.nodes, "node") + (f", {advice.collectors}" if advice.collectors else "")
+    active = ", active sources" if advice.active_sources else ""
+    return f"{cohorts}{nodes}{where}, {advice.link} link{active}, recovery {when}"
 
 
 def method(advice: Advice) -> str:
     """What the figures are, and what they rest on."""
+    shared = "a source" if advice.collectors else "a collector, a source"
     text = (
         f"Each half lasts {format_duration(advice.split_s)}, and shows the share of "
         f"{advice.trials:,} trials that recover within {format_duration(advice.deadline_s)}. In "
-        "brackets: 95% intervals that allow for trials sharing a collector, a source or a stretch "
-        "of time."
+        f"brackets: 95% intervals that allow for trials sharing {shared} or a stretch of time."
     )
+    if advice.collectors and not advice.from_creation:
+        text += (
+            " Collecting begins only after spraying. For data that is collected as soon as it is "
+            "created, give --from-creation."
+        )
     if not advice.from_creation and advice.best.search.sprayed < _WELL_SPRAYED:
         text += (
             " Spraying was not complete when recovery started: on average it had reached "
@@ -171,7 +178,8 @@ def _replication(advice: Advice) -> Iterator[str]:
     best, copies = advice.best, advice.replication
     if best == copies:
         yield "Coding does not help here: no w tried does better than plain replication."
-        if best.budget * best.search.sprayed - 1 > (advice.nodes - 1) / 2:
+        most_hold = best.budget * best.search.sprayed - 1 > (advice.nodes - 1) / 2
+        if most_hold and not advice.collectors:
             yield "With so many copies, most collectors recover from their own storage."
     elif copies.meets_target:
         yield (
@@ -188,11 +196,11 @@ def _absence(advice: Advice) -> Iterator[str]:
     if not (absence := advice.absence):
         return
     few = len(absence.collectors) <= _FEW * absence.among
-    yield f"{'A few absent' if few else 'Absent'} collectors decide the answer."
+    yield f"{'A few absent' if few else 'Absent'} {_absentee(advice)}s decide the answer."
     yield (
-        f"In {advice.isolated[0]:.1%} of the first half's trials the collector meets nobody before "
-        f"the deadline, and {len(absence.collectors):,} of the {absence.among:,} nodes make up "
-        f"nine tenths of those: {listed(absence.collectors, 3)}."
+        f"In {advice.isolated[0]:.1%} of the first half's trials the {_absentee(advice)} meets "
+        f"nobody before the deadline, and {len(absence.collectors):,} of the {absence.among:,} "
+        f"nodes make up nine tenths of those: {listed(absence.collectors, 3)}."
     )
     yield f"Without those trials, T = {format_exact(absence.budget)} with w = {absence.w} would do."
 
@@ -213,9 +221,13 @@ def _spread(advice: Advice) -> Iterator[str]:
 def _isolated(advice: Advice, share: float, half: str) -> Iterator[str]:
     if share > (1 - advice.probability) / 2:
         yield (
-            f"In {share:.1%} of the {half} half's trials the collector meets nobody before the "
-            "deadline, as when it is off duty."
+            f"In {share:.1%} of the {half} half's trials the {_absentee(advice)} meets nobody "
+            "before the deadline, as when it is off duty."
         )
+
+
+def _absentee(advice: Advice) -> str:
+    return "source" if advice.collectors else "collector"
 
 
 def _target(advice: Advice) -> str:

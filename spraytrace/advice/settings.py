@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from spraytrace.basics.settings import Count, Positive, Seconds, checked
 from spraytrace.basics.units import parse_fraction
 from spraytrace.networks.cohorts import CohortSettings, require_cohort_size
+from spraytrace.networks.collectors import CollectorSettings
 from spraytrace.options.advice import AdviseOptions
 from spraytrace.protocol.settings import LinkSettings
 
@@ -30,7 +31,7 @@ def _can_be_shown(probability: float) -> float:
     return probability
 
 
-class AdviceSettings(LinkSettings, CohortSettings, options=AdviseOptions):
+class AdviceSettings(LinkSettings, CohortSettings, CollectorSettings, options=AdviseOptions):
     deadline_s: Seconds = Field(gt=0)
     probability: Annotated[float, BeforeValidator(checked(_share)), AfterValidator(_can_be_shown)]
     from_creation: bool
@@ -44,7 +45,13 @@ class AdviceSettings(LinkSettings, CohortSettings, options=AdviseOptions):
         return self
 
     @property
+    def one_trial_an_object(self) -> bool:
+        """Whether the trials of an object would all be the same."""
+        return bool(self.collectors) and self.from_creation
+
+    @property
     def trials(self) -> int:
         """The number of trials in each cohort. On the ideal link they can share a spray."""
-        usual = max(_SHARED_TRIALS // self.cohorts, _TRIALS) if self.link == "ideal" else _TRIALS
+        shared = self.link == "ideal" and not self.one_trial_an_object
+        usual = max(_SHARED_TRIALS // self.cohorts, _TRIALS) if shared else _TRIALS
         return max(usual, math.ceil(round(_FEWEST_MISSES / (1 - self.probability), 3)))

@@ -12,7 +12,9 @@ from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import format_duration
-from spraytrace.networks.cohorts import draw_cohorts, eligible_nodes
+from spraytrace.networks.activity import ActiveSpans, load_active_spans
+from spraytrace.networks.cohorts import cohorts_around, eligible_nodes
+from spraytrace.networks.collectors import Pool, contact_stages, find_pool
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.options.advice import AdviseOptions
 from spraytrace.options.replay import PAPER_PROTOCOL
@@ -20,7 +22,6 @@ from spraytrace.protocol.rules import protocol_hash
 from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.advice import ADVICE
-from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.manifest import Recipe
 
 _REVISION = 2
@@ -43,6 +44,8 @@ def advise(study: PathLike, **options: Unpack[AdviseOptions]) -> Advice:
 class AdvicePlan:
     settings: AdviceSettings
     members: list[NodeIds]
+    pool: Pool
+    activity: ActiveSpans | None
 
 
 def plan_advice(study: Study, settings: AdviceSettings) -> AdvicePlan:
@@ -54,7 +57,10 @@ def plan_advice(study: Study, settings: AdviceSettings) -> AdvicePlan:
             f"trace, which lasts {format_duration(end_s)}. One half is searched and the other "
             f"checks the answer, so give a deadline well under {format_duration(end_s / 2)}."
         )
-    return AdvicePlan(settings, draw_cohorts(study, settings, settings.cohorts))
+    pool = find_pool(study, settings.collectors)
+    members = cohorts_around(study, settings, pool, settings.cohorts)
+    activity = load_active_spans(study) if settings.active_sources else None
+    return AdvicePlan(settings, members, pool, activity)
 
 
 def run_advice(editor: Editor, plan: AdvicePlan) -> None:
@@ -66,17 +72,19 @@ def run_advice(editor: Editor, plan: AdvicePlan) -> None:
         kind=ADVICE,
         revision=_REVISION,
         parameters=settings.recorded() | {"protocol_hash": code},
-        upstream=study.keys([contacts_stage(range_m)]),
+        upstream=contact_stages(study, [range_m], plan.pool),
     )
     if editor.has(ADVICE, recipe):
         return
     with editor.stage(ADVICE, recipe) as draft:
         fleet = Fleet(
             plan.members,
-            list(cohort_contacts(study, range_m, plan.members)),
+            list(cohort_contacts(study, range_m, list(map(plan.pool.joined_to, plan.members)))),
             study.nodes["node"].to_list(),
             study.trace.end_s,
             chosen_on_both_halves=len(eligible_nodes(study, settings)) < study.trace.nodes,
+            pool=plan.pool,
+            activity=plan.activity,
         )
         advice, tried = find_advice(fleet, settings)
         draft.write(ADVICE, tried)

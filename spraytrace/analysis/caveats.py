@@ -25,7 +25,12 @@ def best_w(contenders: Iterable[int], label: str) -> str:
 
 def coverage(covers: str) -> str:
     """Says which choices the intervals allow for. ``covers`` is the design's."""
-    return f"The 95% intervals cover {'only ' if covers == 'pairs' else ''}the choice of {covers}."
+    return f"The 95% intervals cover {'' if _groups(covers) else 'only '}the choice of {covers}."
+
+
+def _groups(covers: str) -> str:
+    """All but the last of the choices, which is that of single trials."""
+    return covers.rpartition(" and ")[0].replace(", ", " and ")
 
 
 def time_limit(covers: str, *, drawn: bool) -> str:
@@ -58,8 +63,7 @@ def open_end(statistic: str, *, distinct: int, censored: int, covers: str) -> st
         reasons.append("some trials have not recovered when the trace ends")
     if distinct < fewest_trials(probability):
         reasons.append(f"a bound takes {fewest_trials(probability)} distinct trials")
-    elif covers != "pairs":
-        groups = covers.removesuffix(" and pairs").replace(", ", " and ")
+    elif groups := _groups(covers):
         reasons.append(f"the long waits may come from just a few of the {groups}")
     reason = ", and ".join(reasons) or "too few trials start early enough to show it"
     return f"d({probability:g}) has no upper bound: {reason}."

@@ -31,6 +31,8 @@ class Design:
     """A trial that only repeats another has its label, and adds no evidence."""
     groups: Mapping[str, Integers] = field(default_factory=dict)
     """The ways in which trials belong together, such as ``cohorts`` and ``days``."""
+    unit: str = "pairs"
+    """What is drawn for each trial."""
 
     @classmethod
     def of(cls, units: Integers, **groups: Integers) -> "Design":
@@ -49,7 +51,7 @@ class Design:
     @property
     def covers(self) -> str:
         """The choices that the intervals allow for, as in ``days, cohorts and pairs``."""
-        return listed([*self.groups, "pairs"])
+        return listed([*self.groups, self.unit])
 
     def margin(self, errors: Floats, tail: float = TAIL) -> float:
         """How far an estimate may be off, given each trial's part in its error.

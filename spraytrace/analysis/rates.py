@@ -15,6 +15,7 @@ from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.settings import Positive, Seconds, Settings, Several
 from spraytrace.basics.units import format_duration
+from spraytrace.networks.collectors import Pool
 from spraytrace.networks.contacts import load_contacts
 from spraytrace.options.advice import FitOptions
 from spraytrace.study.folder import Study
@@ -50,7 +51,18 @@ def first_waits(contacts: pl.DataFrame, start_s: float) -> Floats:
 
 
 def count_meetings(contacts: pl.DataFrame, nodes: int, start_s: float, end_s: float) -> Meetings:
-    waits, pairs = first_waits(contacts, start_s), nodes * (nodes - 1) // 2
+    return _count(contacts, nodes * (nodes - 1) // 2, start_s, end_s)
+
+
+def count_pool_meetings(
+    contacts: pl.DataFrame, nodes: int, pool: Pool, start_s: float, end_s: float
+) -> Meetings:
+    """The same, where each "pair" is a source and all the collectors together."""
+    return _count(pool.meetings(contacts), nodes - len(pool.nodes), start_s, end_s)
+
+
+def _count(contacts: pl.DataFrame, pairs: int, start_s: float, end_s: float) -> Meetings:
+    waits = first_waits(contacts, start_s)
     wait_s = float(waits.sum()) + (pairs - len(waits)) * (end_s - start_s)
     return Meetings(pairs, len(waits), wait_s, int((contacts["t_end"] >= start_s).sum()))
 

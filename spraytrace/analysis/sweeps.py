@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from spraytrace.analysis.estimates import Estimate, Interval, Sample
 from spraytrace.analysis.rates import Meetings
 from spraytrace.basics.arrays import Floats, NodeIds
 from spraytrace.basics.errors import SpraytraceError
+from spraytrace.networks.collectors import NO_POOL, Pool
 from spraytrace.runtime import progress
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.replay import REPLAY, replay_stage
@@ -36,7 +37,9 @@ class Replay:
     members: list[NodeIds]
     """The nodes of each cohort."""
     pairs: int
-    """In each cohort."""
+    """In each cohort. Where all active sources are taken, the most that one has."""
+    pool: Pool = NO_POOL
+    """The named collectors, if it has any."""
 
     @property
     def nodes(self) -> int:
@@ -78,6 +81,9 @@ class Sweep:
     horizon_s: float
     """From the latest start to the end of the trace."""
     cohort_meetings: list[Meetings]
+    """Those that recovery waits for: of any two nodes, or of a source with the named collectors."""
+    fleet_meetings: Meetings
+    """Those of any two nodes, in all cohorts together."""
     draws: pl.DataFrame
     """Each trial's cohort, source, collector, creation and start."""
     outcomes: list[Outcome]
@@ -93,7 +99,7 @@ class Sweep:
     @property
     def meetings(self) -> Meetings:
         """The meetings of all cohorts together."""
-        return Meetings._make(map(sum, zip(*self.cohort_meetings, strict=True)))
+        return _total(self.cohort_meetings)
 
     @property
     def rate_range(self) -> tuple[float, float]:
@@ -124,8 +130,8 @@ class Sweep:
 
     def cuts_by_cohort(self, before: Outcome, after: Outcome, statistic: str) -> Floats:
         """The cut within each cohort; NaN where a quantile is not reached."""
-        pairs, count = self.replay.pairs, self.replay.cohorts
-        cohorts = [slice(index * pairs, (index + 1) * pairs) for index in range(count)]
+        edges = np.searchsorted(self.draws["cohort"], np.arange(self.replay.cohorts + 1))
+        cohorts = [slice(*ends) for ends in pairwise(edges)]
         first, last = (
             np.array([outcome.sample.values(rows)[statistic] for rows in cohorts])
             for outcome in (before, after)
@@ -138,7 +144,9 @@ class Sweep:
         sprays = given["protocol"] in ("spray", "source-spray") and given["link"] != "limited"
         if not sprays or not 0 < rate < math.inf:
             return None
-        return theory.spray_delay(self.replay.nodes, self.budget, w, rate)
+        nodes, pool = self.replay.nodes, self.replay.pool
+        carrying = len(pool.nodes) if pool else 1
+        return theory.spray_delay(nodes, self.budget, w, rate, collectors=carrying)
 
 
 def replay_names(study: Study) -> list[str]:
@@ -152,20 +160,20 @@ def replay_names(study: Study) -> list[str]:
 def load_sweeps(study: Study, name: str) -> list[Sweep]:
     stage = study.manifest.stages[replay_stage(name)]
     given = stage.recipe.parameters
-    trials, rates, cohorts = (
-        study.scan(replay_stage(name), t) for t in ("trials", "rates", "cohorts")
-    )
+    trials, cohorts = (study.scan(replay_stage(name), table) for table in ("trials", "cohorts"))
     members = [rows["node_id"].to_numpy() for rows in cohorts.collect().partition_by("cohort")]
-    replay, sweeps = Replay(name, given, members, stage.facts["pairs"]), []
+    pool = Pool(**{part: tuple(ids) for part, ids in stage.facts.get("pool", {}).items()})
+    replay, sweeps = Replay(name, given, members, stage.facts["pairs"], pool), []
     settings = list(product(given["ranges_m"], map(Fraction, given["budgets"])))
-    rates = rates.collect().lazy()
+    of_fleet = study.scan(replay_stage(name), "rates").collect()
+    awaited = study.scan(replay_stage(name), "collector_rates").collect() if pool else of_fleet
     with progress.task("Estimating delays", len(settings)) as advance:
         for range_m, budget in settings:
             at_range = pl.col("range_m").eq_missing(range_m)
             for index, span_s in enumerate(map(tuple, given["starts"])):
                 rows = trials.filter(at_range, budget=float(budget), start_index=index)
                 by_w = rows.select(*_DRAWS, *_RESULTS).collect().partition_by("w")
-                counts = rates.filter(at_range, start_index=index).select(Meetings._fields)
+                here = at_range & (pl.col("start_index") == index)
                 sweep = Sweep(
                     replay,
                     range_m,
@@ -173,13 +181,22 @@ def load_sweeps(study: Study, name: str) -> list[Sweep]:
                     span_s[0],
                     span_s[1],
                     horizon_s=study.trace.end_s - span_s[1],
-                    cohort_meetings=[Meetings(*row) for row in counts.collect().iter_rows()],
+                    cohort_meetings=_meetings(awaited.filter(here)),
+                    fleet_meetings=_total(_meetings(of_fleet.filter(here))),
                     draws=by_w[0].select(_DRAWS),
                     outcomes=list(_outcomes(replay, by_w, span_s, study.trace.end_s)),
                 )
                 sweeps.append(sweep)
             advance(1)
     return sweeps
+
+
+def _meetings(rates: pl.DataFrame) -> list[Meetings]:
+    return [Meetings(*row) for row in rates.select(Meetings._fields).iter_rows()]
+
+
+def _total(meetings: list[Meetings]) -> Meetings:
+    return Meetings._make(map(sum, zip(*meetings, strict=True)))
 
 
 def _outcomes(
@@ -205,4 +222,5 @@ def _design(
         networks = np.unique(replay.members, axis=0, return_inverse=True)[1][networks]
     times = time_groups(draws["recovery_start"].to_numpy(), span_s, mean_s)
     units = renumber(networks, sources, collectors, *times.values())
-    return Design.of(units, **times, **{kind: networks})
+    design = Design.of(units, **times, **{kind: networks})
+    return replace(design, unit="sources") if replay.pool else design

@@ -20,3 +20,9 @@ def to_ecef(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:
     from_axis = normal * np.cos(phi)
     z = normal * (1 - ECCENTRICITY_SQUARED) * sin_phi
     return from_axis * np.cos(lam), from_axis * np.sin(lam), z
+
+
+def to_degrees(x: Floats, y: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """The latitude and longitude of points at the surface, or just below it."""
+    lat = np.arctan2(z, (1 - ECCENTRICITY_SQUARED) * np.hypot(x, y))
+    return np.degrees(lat), np.degrees(np.arctan2(y, x))

@@ -15,6 +15,7 @@ from spraytrace.basics.units import format_exact, listed
 from spraytrace.contacts.partition import Workspace, store_partitions, store_stitched
 from spraytrace.contacts.partition_bounds import cut_into_partitions
 from spraytrace.contacts.solver import ContactProblem
+from spraytrace.contacts.stations import run_station_contacts
 from spraytrace.contacts.totals import totals_of
 from spraytrace.options.common import ClusterOptions
 from spraytrace.options.contacts import ContactsOptions
@@ -41,7 +42,8 @@ def derive_contacts(
 ) -> pl.DataFrame:
     """Finds every interval in which two nodes are active and within range, exactly.
 
-    Ranges that the study already holds are kept, and an interrupted run resumes.
+    Ranges that the study already holds are kept, and an interrupted run resumes. Stations get
+    their contacts at the new ranges too.
 
     Args:
         study: The study's folder.
@@ -104,6 +106,7 @@ def run_contacts(editor: Editor, ranges_m: Sequence[float]) -> None:
     for range_m, draft in drafts.items():
         if not draft.facts["contacts"]:
             warn(f"No two nodes ever come within {format_exact(range_m)} m of each other.")
+    run_station_contacts(editor)
 
 
 def _draft_contacts(editor: Editor, drafts: dict[float, Draft]) -> None:

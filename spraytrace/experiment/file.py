@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, ValidationError, model_validator
 
 from spraytrace.advice.settings import AdviceSettings
+from spraytrace.advice.stations.settings import StationSettings
 from spraytrace.basics.errors import SpraytraceError, did_you_mean, line_error
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.settings import Settings, explain
@@ -37,10 +38,21 @@ class IngestSection(IngestSettings):
         return self.model_dump(mode="json", exclude={"source"})
 
 
+class StationsSection(StationSettings):
+    file: Path | None = None
+
+    @model_validator(mode="after")
+    def _has_sites(self) -> Self:
+        if bool(self.file) == bool(self.place):
+            raise ValueError("Give either a file of sites, or place and deadline to choose them.")
+        return self
+
+
 class Experiment(Settings):
     ingest: IngestSection | None = None
     simulate: SimulationSettings | None = None
     contacts: ContactSettings | None = None
+    stations: StationsSection | None = None
     replay: Annotated[tuple[ReplaySettings, ...], BeforeValidator(_one_or_more)] = ()
     traffic: Annotated[tuple[TrafficSettings, ...], BeforeValidator(_one_or_more)] = ()
     advise: AdviceSettings | None = None
@@ -75,7 +87,7 @@ class Experiment(Settings):
 
     @property
     def needs_trace(self) -> bool:
-        results = self.replay or self.traffic or self.advise
+        results = self.stations or self.replay or self.traffic or self.advise
         return bool(self.ingest or self.simulate or self.contacts or results)
 
 
@@ -83,6 +95,7 @@ _SECTIONS: dict[str, type[Settings]] = {
     "ingest": IngestSection,
     "simulate": SimulationSettings,
     "contacts": ContactSettings,
+    "stations": StationsSection,
     "replay": ReplaySettings,
     "traffic": TrafficSettings,
     "advise": AdviceSettings,

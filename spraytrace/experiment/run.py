@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from spraytrace.advice.stage import AdvicePlan, plan_advice, run_advice
+from spraytrace.advice.stations.stage import run_stations
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
@@ -21,6 +22,7 @@ from spraytrace.study.kinds.advice import ADVICE
 from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.replay import REPLAY, replay_stage
+from spraytrace.study.kinds.stations import STATIONS
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.kinds.traffic import traffic_stage
 from spraytrace.study.manifest import Recipe
@@ -53,6 +55,7 @@ def run_experiment(
         elif paths:
             run_ingest(editor, paths, settings.ingest or IngestSection.parse({}))
         # Nothing is committed until all of the experiment is known to fit the trace.
+        _set_stations(editor, file)
         plans, advice = _plan(editor, file), _plan_advice(editor, file)
         loads = _plan_traffic(editor, file)
         editor.commit()
@@ -85,6 +88,23 @@ def _sources(file: ExperimentFile, given: PathLike | Sequence[PathLike] | None) 
     if settings.ingest and settings.ingest.source:
         return [file.folder / path.expanduser() for path in settings.ingest.source]
     raise SpraytraceError(f"{file.name} needs logs to read. Name them with --source PATH.")
+
+
+def _set_stations(editor: Editor, file: ExperimentFile) -> None:
+    """Stores the sites, which the plans name. Their contacts come with the fleet's."""
+    stations, contacts = file.experiment.stations, file.experiment.contacts
+    if not stations:
+        return
+    if not contacts and editor.study.trace.has_positions:
+        raise SpraytraceError(f"{file.name} needs a [contacts] section with a range for stations.")
+    paths = {key: getattr(stations, key) for key in ("file", "candidates", "existing")}
+    completed = {key: path and file.folder / path.expanduser() for key, path in paths.items()}
+    if stations.place and contacts:
+        completed["range_m"] = stations.range_m or contacts.ranges_m[0]
+    try:
+        run_stations(editor, completed["file"], stations.model_copy(update=completed))
+    except SpraytraceError as error:
+        raise SpraytraceError(f"{file.name}, [stations]: {error}") from None
 
 
 def _plan(editor: Editor, file: ExperimentFile) -> list[Plan]:
@@ -165,6 +185,7 @@ def _record(editor: Editor, file: ExperimentFile) -> None:
     ranges_m = settings.contacts.ranges_m if settings.contacts else ()
     made = [TRACE] if settings.needs_trace else []
     made += [contacts_stage(range_m) for range_m in ranges_m]
+    made += [STATIONS] if settings.stations else []
     made += [replay_stage(replay.name) for replay in settings.replay]
     made += [traffic_stage(traffic.name) for traffic in settings.traffic]
     parameters: dict[str, Any] = {

@@ -1,6 +1,6 @@
 """The parameters of ingest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -32,19 +32,20 @@ THE_FILE = "@file"
 Moment = Annotated[datetime | float, BeforeValidator(checked(parse_moment))]
 
 
-def _columns(value: Any) -> dict[str, str]:
+def parse_columns(value: Any, roles: Sequence[str] = ROLES) -> dict[str, str]:
     if isinstance(value, Mapping):
         pairs = [(str(role), "=", str(name)) for role, name in value.items()]
     else:
         pairs = [str(item).partition("=") for item in as_list(value)]
     columns: dict[str, str] = {}
+    example = "node=taxi,time=when" if "time" in roles else f"{roles[0]}=Name"
     for role, _, name in pairs:
         role = role.strip().lower()
         if not name.strip():
-            raise ValueError("Write it like node=taxi,time=when,lat=Y,lon=X.")
-        if role not in ROLES:
-            hint = did_you_mean(role, ROLES)
-            raise ValueError(f"{role!r} is not one of {listed(ROLES, 20)}.{hint}")
+            raise ValueError(f"Write it like {example},lat=Y,lon=X.")
+        if role not in roles:
+            hint = did_you_mean(role, roles)
+            raise ValueError(f"{role!r} is not one of {listed(roles, 20)}.{hint}")
         if columns.setdefault(role, name.strip()) != name.strip():
             raise ValueError(f"{role} is given twice.")
     return dict(sorted(columns.items()))
@@ -60,7 +61,9 @@ class ReadSettings(Settings, options=IngestOptions):
     timezone: TimeZone | None = None
     since: Moment | None = None
     days: Positive | None = None
-    columns: Annotated[dict[str, str], BeforeValidator(_columns)] = Field(default_factory=dict)
+    columns: Annotated[dict[str, str], BeforeValidator(checked(parse_columns))] = Field(
+        default_factory=dict
+    )
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     time_unit: Literal["s", "ms", "us", "ns", "min", "h", "excel"] | None = None
     duration_unit: Literal["s", "ms", "us", "ns", "min", "h"] | None = None

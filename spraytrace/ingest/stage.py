@@ -30,7 +30,7 @@ from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
 from spraytrace.study.trace import Trace, trace_to_facts
 
-_REVISION = 2
+_REVISION = 3
 
 
 @with_options

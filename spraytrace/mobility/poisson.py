@@ -21,5 +21,5 @@ def poisson_meetings(
     """Generates the two nodes and the time of each meeting, in no order."""
     count = rng.poisson(rate_per_s * duration_s * nodes * (nodes - 1) / 2)
     a = rng.integers(nodes, size=count)
-    b = (a + rng.integers(1, nodes, size=count)) % nodes
+    b = (a + rng.integers(1, max(nodes, 2), size=count)) % nodes
     return a, b, rng.uniform(0, duration_s, count)

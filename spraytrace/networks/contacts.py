@@ -8,6 +8,7 @@ import polars as pl
 from spraytrace.basics.arrays import NodeIds
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import INTERVAL, contacts_stage
+from spraytrace.study.kinds.stations import STATION_CONTACTS, station_contacts_stage
 
 
 def cohort_contacts(
@@ -19,9 +20,18 @@ def cohort_contacts(
 
 
 def load_contacts(study: Study, range_m: float | None, node_ids: NodeIds) -> pl.DataFrame:
-    """Loads ``a_id``, ``b_id``, ``t_start`` and ``t_end`` of the contacts among some nodes."""
+    """Loads ``a_id``, ``b_id``, ``t_start`` and ``t_end`` of the contacts among some nodes.
+
+    Stations may be among them, under the ids that follow the nodes'.
+    """
     contacts = study.scan(contacts_stage(range_m), "contacts").select(INTERVAL)
-    if len(node_ids) < study.trace.nodes:
+    present = study.trace.nodes
+    if node_ids.max() >= present:
+        at_stations = study.scan(station_contacts_stage(range_m), STATION_CONTACTS)
+        ends = {"a_id": pl.col("node_id"), "b_id": pl.col("station_id") + present}
+        contacts = pl.concat([contacts, at_stations.with_columns(**ends).select(INTERVAL)])
+        present = len(study.names)
+    if len(node_ids) < present:
         contacts = contacts.filter(pl.col(end).is_in(node_ids.tolist()) for end in ("a_id", "b_id"))
     return contacts.collect()
 

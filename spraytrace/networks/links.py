@@ -1,5 +1,6 @@
 """A cohort's contacts as a list of links per node, in order of time."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from spraytrace.runtime.jit import kernel
 
 LINK = np.dtype(
     [
+        ("owner", np.int64),  # Among a pool's links, the collector whose link it is.
         ("peer", np.int64),
         ("opens", np.float64),
         ("closes", np.float64),
@@ -22,21 +24,32 @@ class Network(NamedTuple):
     first: Integers
     """The links of node ``i`` are ``links[first[i]:first[i + 1]]``."""
     links: Records
+    addresses: Integers
+    """Each node's own number. Pooled collectors share one more, which has the links of all."""
+    carriers: int
+    """The nodes from this number on are stations, which hold no packets."""
 
 
-def build_network(contacts: pl.DataFrame, nodes: int) -> Network:
-    """Turns each contact among the ids 0 to ``nodes - 1`` into a link of both its nodes."""
-    times = {"opens": "t_start", "closes": "t_end"}
+def build_network(
+    contacts: pl.DataFrame, carriers: int, stations: int = 0, pooled: Sequence[int] = ()
+) -> Network:
+    """Turns each contact into a link of both its nodes. Ids count from 0, carriers first."""
+    nodes, times = carriers + stations, {"opens": "t_start", "closes": "t_end"}
     directions = (("a_id", "b_id"), ("b_id", "a_id"))
-    table = (
-        pl.concat(contacts.select(node=a, peer=b, **times) for a, b in directions)
-        .sort("node", "opens")
-        .with_columns(latest_close=pl.col("closes").cum_max().over("node"))
-    )
+    table = pl.concat(contacts.select(node=a, owner=a, peer=b, **times) for a, b in directions)
+    addresses = np.arange(nodes)
+    if len(pooled) > 1:
+        addresses[list(pooled)] = nodes
+        of_pool = table.filter(pl.col("owner").is_in(pooled))
+        table = pl.concat([table, of_pool.with_columns(node=pl.lit(nodes, table["node"].dtype))])
+    # Only among a pool's links does it show which of two that open together comes first.
+    order = ("node", "opens", "owner", "peer") if len(pooled) > 1 else ("node", "opens")
+    table = table.sort(order).with_columns(latest_close=pl.col("closes").cum_max().over("node"))
     links = np.empty(len(table), LINK)
-    for name in ("peer", "opens", "closes", "latest_close"):
+    for name in LINK.names or ():
         links[name] = table[name].to_numpy()
-    return Network(np.searchsorted(table["node"].to_numpy(), np.arange(nodes + 1)), links)
+    first = np.searchsorted(table["node"].to_numpy(), np.arange(nodes + 2))
+    return Network(first, links, addresses, carriers)
 
 
 @kernel

@@ -9,6 +9,7 @@ from spraytrace.options.common import (
     Budget,
     CohortOptions,
     Cohorts,
+    CollectorOptions,
     LinkOptions,
     OneRangeOptions,
     RangesOptions,
@@ -25,7 +26,9 @@ class _Target(TypedDict, total=False):
     ]
 
 
-class AdviseOptions(_Target, OneRangeOptions, LinkOptions, CohortOptions, total=False):
+class AdviseOptions(
+    _Target, CollectorOptions, OneRangeOptions, LinkOptions, CohortOptions, total=False
+):
     cohorts: Cohorts
 
 
@@ -48,3 +51,7 @@ class _Allocations(TypedDict, total=False):
 
 class CompareOptions(_Allocations, OneRangeOptions, CohortOptions, total=False):
     cohorts: Cohorts
+    collector: Annotated[
+        str | Sequence[str] | None,
+        Option("stations", "Collect at the stations, not at a random node.", field="collectors"),
+    ]

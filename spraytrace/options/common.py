@@ -53,6 +53,21 @@ class CohortOptions(SeedOptions, total=False):
     ]
 
 
+class CollectorOptions(TypedDict, total=False):
+    collector: Annotated[
+        str | int | Sequence[str] | None,
+        Option(
+            "A,B|stations",
+            "These collect all data, and pool what they read; by default, a random node does. "
+            "stations:3 is the first three stations.",
+            field="collectors",
+        ),
+    ]
+    active_sources: Annotated[
+        bool, Option("", "A node creates data only while it is active, as a sensor does.", False)
+    ]
+
+
 class LinkOptions(TypedDict, total=False):
     link: Annotated[
         str, Option("ideal|slotted", "The link model; slotted is the paper's.", "ideal")

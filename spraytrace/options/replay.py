@@ -11,6 +11,7 @@ from spraytrace.options.common import (
     ClusterOptions,
     CohortOptions,
     Cohorts,
+    CollectorOptions,
     LinkOptions,
     OneRangeOptions,
     RangesOptions,
@@ -48,7 +49,11 @@ class _Sweep(TypedDict, total=False):
     created: _Created
     trials: Annotated[
         int | str | None,
-        Option("N|all", f"Pairs of source and collector per cohort; {DEFAULT_TRIALS} by default."),
+        Option(
+            "N|all",
+            f"Pairs of source and collector per cohort; {DEFAULT_TRIALS} by default. With "
+            "--collector, all is each source once.",
+        ),
     ]
     pairs: Annotated[
         PathLike | None, Option("CSV", "A file of source,collector pairs, in place of random ones.")
@@ -77,13 +82,22 @@ class _Networks(CohortOptions, total=False):
     ]
 
 
-class ReplayOptions(_Sweep, RangesOptions, LinkOptions, _Networks, ClusterOptions, total=False):
+class ReplayOptions(
+    _Sweep, CollectorOptions, RangesOptions, LinkOptions, _Networks, ClusterOptions, total=False
+):
     pass
 
 
 class _OneTrial(TypedDict, total=False):
     source: Required[Annotated[str | int, Option("NODE", "The node that creates the object.")]]
-    collector: Required[Annotated[str | int, Option("NODE", "The node that recovers it.")]]
+    collector: Required[
+        Annotated[
+            str | int | Sequence[str],
+            Option(
+                "A,B|stations", "The node that recovers it, or several that pool their packets."
+            ),
+        ]
+    ]
     budget: Required[
         Annotated[Budget, Option("T", "The total storage in objects: 5 or 7/3.", field="budgets")]
     ]

@@ -6,7 +6,14 @@ from typing import Annotated, Any, Required, TypedDict
 from spraytrace.basics.options import Option
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import Duration
-from spraytrace.options.common import Budget, ClusterOptions, CohortOptions, Cohorts, RangesOptions
+from spraytrace.options.common import (
+    Budget,
+    ClusterOptions,
+    CohortOptions,
+    Cohorts,
+    CollectorOptions,
+    RangesOptions,
+)
 
 DEFAULT_BUDGET, DEFAULT_RUNS = 6, 10
 DEFAULT_INTERVAL_S, DEFAULT_SIZE_BYTES = (25.0, 35.0), (500_000, 1_000_000)
@@ -54,7 +61,7 @@ class _Routing(TypedDict, total=False):
     ]
 
 
-class _Workload(TypedDict, total=False):
+class _Workload(CollectorOptions, total=False):
     messages: Annotated[
         PathLike | None,
         Option("FILE", "CSV with message,created,source,collector,size, or the ONE's C events."),
@@ -70,15 +77,6 @@ class _Workload(TypedDict, total=False):
         Option("SIZE..SIZE", "The size of a message; 500kB..1MB by default.", field="size_bytes"),
     ]
     sources: Annotated[_Names, Option("A,B", "The nodes that create messages; all by default.")]
-    collector: Annotated[
-        _Names,
-        Option(
-            "A,B",
-            "Address every message to these nodes, which pool what they read; by default, each "
-            "to a random node.",
-            field="collectors",
-        ),
-    ]
     warm_up: Annotated[
         Duration,
         Option(

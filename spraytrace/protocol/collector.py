@@ -1,4 +1,7 @@
-"""Tracks which packets the collector has read. One that it meets again counts once."""
+"""Tracks which packets the collector has read. One that it meets again counts once.
+
+A trial's collector is an address: that of one node, or the one that pooled collectors share.
+"""
 
 import numpy as np
 
@@ -13,7 +16,7 @@ def forget_packets(spray: Spray) -> None:
 
 
 @kernel
-def read(spray: Spray, holder: int, held: int, most: int, t: float) -> int:
+def read(spray: Spray, reader: int, holder: int, held: int, most: int, t: float) -> int:
     """Takes up to ``most`` new packets out of a node's lowest ``held``. Returns how many."""
     new, low = 0, spray.nodes[holder].low
     for packet in range(low, low + held):
@@ -21,7 +24,7 @@ def read(spray: Spray, holder: int, held: int, most: int, t: float) -> int:
         if new == most:
             break
         if sighting.t == np.inf:
-            sighting.t, sighting.holder = t, holder
+            sighting.t, sighting.holder, sighting.reader = t, holder, reader
             new += 1
     return new
 

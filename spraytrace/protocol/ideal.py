@@ -23,7 +23,7 @@ from spraytrace.protocol.ties import mix_key
 from spraytrace.runtime.jit import kernel
 
 # A node as the collector sees it while the spray's log is played back.
-_VIEW = np.dtype([("held", np.int64), ("linked_until", np.float64)])
+_VIEW = np.dtype([("held", np.int64), ("linked_until", np.float64), ("reader", np.int64)])
 
 
 def run(network: Network, rule: Rule, seed: int, trials: Records) -> Spray:
@@ -82,15 +82,19 @@ def _collect(
     while entry < logged and spray.log[entry].t < start:
         _play(spray.log, entry, rule, view)
         entry += 1
-    view[collector].linked_until = np.inf
-    t, found = start, read(spray, collector, view[collector].held, rule.w, start)
+    t, found = start, 0
+    for node in range(network.carriers):
+        if network.addresses[node] == collector:
+            view[node].linked_until, view[node].reader = np.inf, node
+            found += read(spray, node, node, view[node].held, rule.w - found, start)
     index, end = first_link_from(network, collector, start), network.first[collector + 1]
     while found < rule.w:
         next_gift = spray.log[entry].t if entry < logged else np.inf
         if index < end and network.links[index].opens <= next_gift:
             link = network.links[index]
             node, t = link.peer, max(link.opens, start)
-            view[node].linked_until = max(view[node].linked_until, link.closes)
+            if link.closes > view[node].linked_until:
+                view[node].linked_until, view[node].reader = link.closes, link.owner
             index += 1
         elif entry < logged:
             node, t = spray.log[entry].receiver, next_gift
@@ -99,7 +103,7 @@ def _collect(
         else:
             return np.inf
         if view[node].held and view[node].linked_until >= t:
-            found += read(spray, node, view[node].held, rule.w - found, t)
+            found += read(spray, view[node].reader, node, view[node].held, rule.w - found, t)
     return t
 
 

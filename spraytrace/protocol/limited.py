@@ -3,6 +3,7 @@
 A transfer carries only the whole packets that fit in what is left of its contact, and occupies both
 radios until it ends. A gift that does not fit shrinks to those packets. Reads go before gifts, and
 a node that the collector is about to read waits for it, so that a fast link behaves as the ideal.
+Pooled collectors each have a radio, and none asks for a packet that is on its way to another.
 """
 
 from typing import NamedTuple
@@ -84,9 +85,7 @@ def _collect(
     collector: int, now: float, network: Network, rule: Rule, radio: _Radio, spray: Spray
 ) -> tuple[float, float]:
     """Returns when the last transfer began, and when the collector has w packets."""
-    me = spray.nodes[collector]
-    latest = max(now, me.since)
-    missing = rule.w - read(spray, collector, me.held, rule.w, latest)
+    missing, latest = _read_own_packets(collector, now, network, rule, spray)
     while missing:
         gift = _next_gift(now, network, radio, spray)
         reading = _next_read(collector, now, gift.t, -1, network, radio, spray)
@@ -94,18 +93,45 @@ def _collect(
         if now == np.inf:
             return now, now
         if reading.t <= gift.t:
-            holder = reading.choice.sender
+            holder, reader = reading.choice.sender, reading.choice.receiver
             count = count_unseen(spray, holder, min(missing, reading.fit))
-            latest = _occupy(reading, count, radio, spray)
-            transmit(spray, network, rule, reading.choice, 0, now, latest)
-            missing -= read(spray, holder, spray.nodes[holder].held, count, latest)
+            until = _occupy(reading, count, radio, spray)
+            transmit(spray, network, rule, reading.choice, 0, now, until)
+            missing -= read(spray, reader, holder, spray.nodes[holder].held, count, until)
+            latest = max(latest, until)
+            for node in spray.nodes:  # What they waited to be read for may no longer be wanted.
+                node.waits_until = -np.inf
             continue
         giver = gift.choice.sender
-        if _next_read(collector, now, now, giver, network, radio, spray).t < np.inf:
-            spray.nodes[giver].can_send_at = me.can_receive_at
+        awaited = _next_read(collector, now, now, giver, network, radio, spray)
+        if awaited.t < np.inf:
+            spray.nodes[giver].waits_until = awaited.t
             continue
         _give(gift, network, rule, radio, spray)
     return now, latest
+
+
+@kernel
+def _read_own_packets(
+    collector: int, now: float, network: Network, rule: Rule, spray: Spray
+) -> tuple[int, float]:
+    """Counts what the collectors hold, soonest first, as some of it may still be on its way.
+
+    Returns how many packets are then missing, and when the last one that counts has arrived.
+    """
+    missing, latest = rule.w, now
+    while missing:
+        soonest, chosen = np.inf, -1
+        for node in range(network.carriers):
+            if network.addresses[node] == collector and count_unseen(spray, node, 1):
+                arrived = max(now, spray.nodes[node].since)
+                if arrived < soonest:
+                    soonest, chosen = arrived, node
+        if chosen < 0:
+            break
+        latest = soonest
+        missing -= read(spray, chosen, chosen, spray.nodes[chosen].held, missing, latest)
+    return missing, latest
 
 
 @kernel
@@ -136,7 +162,7 @@ def _next_gift(now: float, network: Network, radio: _Radio, spray: Spray) -> _Op
             if link.opens > best.t:
                 break
             if leads_to_empty(spray, network, index, now):
-                t = max(now, link.opens)
+                t = max(now, link.opens, spray.nodes[giver].waits_until)
                 best = _sooner(best, giver, link.peer, t, link.closes, radio, spray)
     return best
 
@@ -159,7 +185,7 @@ def _next_read(
             break
         if (only < 0 or link.peer == only) and count_unseen(spray, link.peer, 1):
             t = max(now, link.opens)
-            best = _sooner(best, link.peer, collector, t, link.closes, radio, spray)
+            best = _sooner(best, link.peer, link.owner, t, link.closes, radio, spray)
     return best
 
 

@@ -10,7 +10,7 @@ from spraytrace.runtime.jit import kernel
 TRIAL = np.dtype(
     [
         ("source", np.int64),
-        ("collector", np.int64),
+        ("collector", np.int64),  # An address in the network.
         ("created", np.float64),  # Times are on the link's own clock.
         ("start", np.float64),
         ("recovered_at", np.float64),  # Infinite if it never recovers.

@@ -2,6 +2,7 @@
 
 All times here are slot numbers. A transmission does all that is useful on its link: one to the
 collector is a read and, if the collector is empty, a gift too. Both fit in the w packets of a slot.
+Pooled collectors each have a radio, and none asks for a packet that another has read in the slot.
 """
 
 import numpy as np
@@ -17,6 +18,7 @@ from spraytrace.protocol.spray import (
     allocate_spray,
     choose_gift,
     gift_size,
+    is_empty,
     next_gift_time,
     start_spray,
     transmit,
@@ -67,8 +69,10 @@ def _collect(
     collector: int, first: float, network: Network, rule: Rule, key: int, spray: Spray
 ) -> float:
     """Runs the slots from the first of recovery, and returns the one that completes it."""
-    slot = first - 1
-    missing = rule.w - read(spray, collector, spray.nodes[collector].held, rule.w, slot)
+    slot, missing = first - 1, rule.w
+    for node in range(network.carriers):
+        if network.addresses[node] == collector:
+            missing -= read(spray, node, node, spray.nodes[node].held, missing, slot)
     while missing:
         gift_slot = next_gift_time(spray, network, slot + 1)
         slot = _next_read_slot(collector, slot + 1, gift_slot, network, spray)
@@ -100,14 +104,15 @@ def _fill_slot(
     key, found = mix_key(key, int(slot)), 0
     while True:
         choice = choose_gift(spray, network, slot, key)
-        if collector != _NOBODY and slot >= spray.nodes[collector].can_receive_at:
+        if found < missing:
             reading = _choose_read(collector, slot, network, key, spray)
             choice = reading if reading.rank < choice.rank else choice
         if choice.rank == NO_RANK:
             return found
-        if choice.receiver == collector:
-            found = read(spray, choice.sender, spray.nodes[choice.sender].held, missing, slot)
-        given = 0 if spray.nodes[choice.receiver].held else gift_size(spray, rule, choice.sender)
+        sender, receiver = choice.sender, choice.receiver
+        if network.addresses[receiver] == collector:
+            found += read(spray, receiver, sender, spray.nodes[sender].held, missing - found, slot)
+        given = gift_size(spray, rule, sender) if is_empty(spray, network, receiver) else 0
         transmit(spray, network, rule, choice, given, slot, slot)
         _occupy_the_air(choice, slot, network, spray)
 
@@ -119,10 +124,9 @@ def _choose_read(collector: int, slot: float, network: Network, key: int, spray:
         link = network.links[index]
         if link.opens > slot:
             break
-        if link.closes >= slot >= spray.nodes[link.peer].can_send_at and count_unseen(
-            spray, link.peer, 1
-        ):
-            choice = Choice(tie_rank(key, link.peer, collector), link.peer, collector)
+        free_at = max(spray.nodes[link.peer].can_send_at, spray.nodes[link.owner].can_receive_at)
+        if link.closes >= slot >= free_at and count_unseen(spray, link.peer, 1):
+            choice = Choice(tie_rank(key, link.peer, link.owner), link.peer, link.owner)
             best = choice if choice.rank < best.rank else best
     return best
 

@@ -23,6 +23,7 @@ NODE = np.dtype(
         ("cursor", np.int64),  # Its links before this one are of no more use to it.
         ("can_send_at", np.float64),  # It may not send before then.
         ("can_receive_at", np.float64),  # It may not receive before then.
+        ("waits_until", np.float64),  # It gives nothing before then, as it is about to be read.
     ]
 )
 TRANSMISSION = np.dtype(
@@ -36,7 +37,7 @@ TRANSMISSION = np.dtype(
     ]
 )
 TALLY = np.dtype([(n, np.int64) for n in ("source", "givers", "logged", "gifts", "packets_sent")])
-SIGHTING = np.dtype([("t", np.float64), ("holder", np.int64)])
+SIGHTING = np.dtype([("t", np.float64), ("holder", np.int64), ("reader", np.int64)])
 
 
 class Spray(NamedTuple):
@@ -48,7 +49,7 @@ class Spray(NamedTuple):
     tally: Records
     """One record: how much of ``givers`` and ``log`` is in use, and the cost so far."""
     seen: Records
-    """For each packet, when and where the collector first got it. Infinity if it has not."""
+    """For each packet, when, from whom and by whom it was first read. Else infinity."""
 
 
 class Choice(NamedTuple):
@@ -59,7 +60,7 @@ class Choice(NamedTuple):
 
 def allocate_spray(network: Network, rule: Rule) -> Spray:
     """A node gets one gift at most, and each read brings the collector a new packet."""
-    nodes = len(network.first) - 1
+    nodes = len(network.addresses)
     return Spray(
         np.zeros(nodes, NODE),
         np.zeros(nodes, np.int64),
@@ -74,6 +75,7 @@ def start_spray(spray: Spray, network: Network, rule: Rule, source: int, created
     """Puts every packet at the source."""
     for node in spray.nodes:
         node.held, node.can_send_at, node.can_receive_at = 0, -np.inf, -np.inf
+        node.waits_until = -np.inf
     tally = spray.tally[0]
     tally.source = source
     tally.givers = tally.logged = tally.gifts = tally.packets_sent = 0
@@ -90,7 +92,7 @@ def gift_size(spray: Spray, rule: Rule, node: int) -> int:
 def next_gift_time(spray: Spray, network: Network, now: float) -> float:
     """The first time from ``now`` at which a giver is linked to an empty node; else infinity."""
     tally, soonest, i = spray.tally[0], np.inf, 0
-    if tally.gifts == len(spray.nodes) - 1:  # No node is empty.
+    if tally.gifts == network.carriers - 1:  # No node is empty.
         tally.givers = 0
     while i < tally.givers:
         giver = spray.givers[i]
@@ -151,7 +153,13 @@ def transmit(
 @kernel
 def leads_to_empty(spray: Spray, network: Network, index: int, now: float) -> bool:
     link = network.links[index]
-    return bool(link.closes >= now and spray.nodes[link.peer].held == 0)
+    return bool(link.closes >= now and is_empty(spray, network, link.peer))
+
+
+@kernel
+def is_empty(spray: Spray, network: Network, node: int) -> bool:
+    """Whether a node would take a gift."""
+    return bool(spray.nodes[node].held == 0 and node < network.carriers)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Reads a study. Only whole, current stages are ever handed out."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from spraytrace.basics.shell import command_line
 from spraytrace.basics.units import format_exact, listed
 from spraytrace.study.kinds.contacts import CONTACTS, range_flag, range_of
 from spraytrace.study.kinds.registry import KINDS, kind_of
+from spraytrace.study.kinds.stations import STATIONS
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import FILE_NAME, Manifest, Stage, is_study, read_manifest
 from spraytrace.study.trace import Trace, trace_from_facts
@@ -50,6 +51,19 @@ class Study:
     def nodes(self) -> pl.DataFrame:
         """The nodes table, whose row number is the node's id."""
         return self.scan(TRACE, "nodes").collect()
+
+    @cached_property
+    def stations(self) -> pl.DataFrame:
+        """``station`` and the trace's two axes, of the current stations; perhaps of none."""
+        if not self.stages(STATIONS):
+            axes = dict.fromkeys(self.trace.axes, pl.Float64)
+            return pl.DataFrame(schema={"station": pl.String, **axes})
+        return self.scan(STATIONS, STATIONS).drop("station_id").collect()
+
+    @cached_property
+    def names(self) -> list[str]:
+        """By id: the names of the nodes, and after them those of the stations."""
+        return [*self.nodes["node"], *self.stations["station"]]
 
     def stages(self, kind: str, *, stale: bool = False) -> dict[str, Stage]:
         """The current stages of a kind, or the stale ones."""
@@ -91,16 +105,31 @@ class Study:
             KINDS[name],
             [s for s in self.stages(name, stale=True).values() if not s.dropped],
         )
+        if kind.needs and not self.stages(kind.needs):
+            return self.why_absent(kind.needs)
         if kind.needs_contacts and not self.ranges():
             return self.why_absent(CONTACTS)
         state = f"{self.path} has no {kind.plural} yet."
         if stale:
-            state = (
-                f"The {kind.plural} of {self.path} are stale: the trace has changed since they "
-                "were made."
-            )
+            cause = self.what_changed(stale)
+            state = f"The {kind.plural} of {self.path} are stale: {cause} since they were made."
         flags = flags or kind.suggested_flags(stale)
         return f"{state} Run: {self.command(kind.command, *flags.split())}"
+
+    def what_changed(self, stale: Iterable[Stage]) -> str:
+        """Why some stages are stale, as in ``the trace has changed``."""
+        stages = self.manifest.stages
+
+        def by_the_trace(stage: Stage) -> bool:
+            return any(
+                (stages[name].key != key and stages[name].recipe.kind in (TRACE, CONTACTS))
+                or by_the_trace(stages[name])
+                for name, key in stage.recipe.upstream.items()
+            )
+
+        has_stations = STATIONS in stages
+        by_stations = has_stations and not any(map(by_the_trace, stale))
+        return "the stations have changed" if by_stations else "the trace has changed"
 
     def command(self, name: str, *flags: str) -> str:
         """A command on this study, to be printed."""

@@ -30,16 +30,17 @@ def connect(study: PathLike, **options: Unpack[MemoryOptions]) -> duckdb.DuckDBP
     """An in-memory DuckDB connection with the study's views and ``position_at(t)``."""
     opened = Study.open(study)
     viewed = (kind.name for kind in KINDS.values() if kind.views)
-    stale = [
-        name
+    stale = {
+        name: s
         for kind in viewed
         for name, s in opened.stages(kind, stale=True).items()
         if not s.dropped
-    ]
+    }
     with resources.using(options):
         engine = open_views(opened)
     if stale and opened.ranges():
-        warn(f"The views leave out {listed(stale)}: the trace has changed since they were made.")
+        cause = opened.what_changed(stale.values())
+        warn(f"The views leave out {listed(stale)}: {cause} since they were made.")
     return engine
 
 
@@ -105,6 +106,8 @@ def _why_no_view(study: Study, kind: Kind, view: str) -> str:
         return f"There is no view {view}: {study.path} holds contacts, not positions."
     for name in study.stages(kind.name):
         study.require_whole(name)
+    if study.stages(kind.name):
+        return f"There is no view {view}: none of the {kind.plural} of {study.path} has such rows."
     return study.why_absent(kind.name)
 
 

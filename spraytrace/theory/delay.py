@@ -153,18 +153,34 @@ def symmetric_delay(budget: Number, m: int, rate: float = 1.0) -> Delay:
     return Delay(checked_rate(rate), (Term(Fraction(1), m, needed),))
 
 
-def spray_delay(nodes: int, budget: Number, w: int, rate: float = 1.0) -> Delay:
+def spray_delay(
+    nodes: int, budget: Number, w: int, rate: float = 1.0, *, collectors: int = 1
+) -> Delay:
     """The delay once spraying is complete, for a collector that is one of the n nodes.
 
     The source and ⌊wT⌋ − 1 of the other nodes hold a packet each. If the collector is among
     those, it needs one packet fewer, from one holder fewer.
+
+    Args:
+        nodes: n.
+        budget: T.
+        w: The packets that recover the object.
+        rate: How often a holder meets the collector, or any of several.
+        collectors: How many of the nodes collect, and pool their packets. Stations are not
+            among the nodes, so for them it is 0.
     """
     total = checked_budget(budget, nodes)
     if nodes < 2 or not 1 <= w <= nodes / total:
         raise ImpossibleQuestionError(
             f"Spraying needs at least 2 nodes and a w from 1 to n/T, not n = {nodes} and w = {w}."
         )
-    packets = math.floor(w * total)
-    holds = Fraction(packets - 1, nodes - 1)
-    terms = (Term(holds, packets - 1, w - 1), Term(1 - holds, packets, w))
+    if not 0 <= collectors < nodes:
+        raise ImpossibleQuestionError(
+            f"Of {nodes} nodes, 0 to {nodes - 1} can collect, not {collectors}."
+        )
+    packets, terms = math.floor(w * total), []
+    for held in range(min(collectors, packets - 1), -1, -1):
+        ways = math.comb(packets - 1, held) * math.comb(nodes - packets, collectors - held)
+        weight = Fraction(ways, math.comb(nodes - 1, collectors))
+        terms.append(Term(weight, packets - held, max(w - held, 0)))
     return Delay(checked_rate(rate), tuple(term for term in terms if term.weight))

@@ -24,7 +24,7 @@ from spraytrace.traffic.job import Job, Shared, store_job
 from spraytrace.traffic.memory import MemoryPlan, plan_memory
 from spraytrace.traffic.plan import TrafficPlan
 from spraytrace.traffic.routers.direct import Direct
-from spraytrace.traffic.workload import MESSAGE
+from spraytrace.traffic.workload import MESSAGE, Listed
 
 
 def draft_traffic(
@@ -56,7 +56,10 @@ def draft_traffic(
     draft.write(COHORTS, pl.DataFrame(members).explode("node_id"))
     if not plan.settings.log:
         draft.write(LOG, pa.Table.from_batches([], KIND.tables[LOG]))
-    draft.facts = {"settings": len(settings), "runs": len(jobs), "nodes": len(plan.cohorts[0])}
+    nodes = len(plan.cohorts[0]) - len(plan.pool.stations)
+    draft.facts = {"settings": len(settings), "runs": len(jobs), "nodes": nodes}
+    if isinstance(workload := plan.workloads[0], Listed) and workload.pool:
+        draft.facts["pool"] = workload.collector
 
 
 def _jobs(

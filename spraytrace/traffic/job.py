@@ -101,7 +101,7 @@ class Job:
 
     def timeline(self) -> Timeline:
         addresses = np.arange(len(self.node_ids))
-        pool = np.searchsorted(self.node_ids, self.workload.collectors)
+        pool = np.searchsorted(self.node_ids, self.workload.pool.ids)
         addresses[pool] = pool[:1]
         (contacts,) = cohort_contacts(self.study, self.range_m, [self.node_ids])
         return make_timeline(contacts, addresses, self.study.trace.end_s)
@@ -122,7 +122,8 @@ def store_job(job: Job, reached: Callable[[float], None] = lambda t: None) -> No
     names = pl.select(pl.format("M{}", pl.int_range(1, len(messages) + 1))).to_series()
     if isinstance(job.workload, Listed):
         names = pl.Series(job.workload.names)
-    labels = rows.Labels(job.setting, job.run, job.cohort, job.node_ids, names)
+    carriers = len(job.node_ids) - len(job.workload.pool.stations)
+    labels = rows.Labels(job.setting, job.run, job.cohort, job.node_ids, carriers, names)
     with nullcontext() if code.is_built_in else _ONE_FILE_AT_A_TIME, code.loaded() as router:
         host = (CompiledHost if code.is_built_in else PythonHost)(job.fleet(router))
         run = Run(timeline, messages, job.variant.conditions, host, job.key)

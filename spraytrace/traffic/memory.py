@@ -10,6 +10,7 @@ from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.units import format_scaled
 from spraytrace.runtime import resources
 from spraytrace.study.kinds.contacts import contacts_stage
+from spraytrace.study.kinds.stations import station_contacts_stage
 from spraytrace.traffic.engine.state import COPY
 from spraytrace.traffic.hosting.mistakes import blaming
 from spraytrace.traffic.job import Job
@@ -50,7 +51,12 @@ def plan_memory(jobs: Sequence[Job]) -> MemoryPlan:
 def _contacts(job: Job) -> float:
     trace, facts = job.study.trace, job.study.manifest.stages[contacts_stage(job.range_m)].facts
     total: int = facts.get("contacts", trace.imported_contacts)
-    return total * (len(job.node_ids) / trace.nodes) ** 2
+    share, at_stations = min(len(job.node_ids) / trace.nodes, 1), 0
+    if job.workload.pool.stations:
+        at_stations = job.study.manifest.stages[station_contacts_stage(job.range_m)].facts[
+            "contacts"
+        ]
+    return total * share**2 + at_stations * share
 
 
 def _most_buffer_bytes(job: Job, alive: int, uses_budget: bool) -> float:

@@ -8,13 +8,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from spraytrace.basics.arrays import NodeIds
 from spraytrace.basics.errors import SpraytraceError, warn
 from spraytrace.basics.units import format_scaled
-from spraytrace.networks.cohorts import draw_cohorts, eligible_nodes
-from spraytrace.networks.seeds import Stream, generator
+from spraytrace.networks.cohorts import cohorts_around
+from spraytrace.networks.collectors import Pool
 from spraytrace.options.traffic import DEFAULT_BUDGET, DEFAULT_RUNS
 from spraytrace.study.folder import Study
 from spraytrace.traffic.engine.run import Conditions, has_hook
@@ -65,8 +63,13 @@ class TrafficPlan:
     variants: list[Variant]
     workloads: list[Workload]
     cohorts: list[NodeIds]
+    """Those of a replay with the same seed, with the named nodes, and then any stations."""
     runs: int
     """On each cohort."""
+
+    @property
+    def pool(self) -> Pool:
+        return self.workloads[0].pool
 
     @property
     def inputs(self) -> dict[str, str]:
@@ -88,6 +91,7 @@ class TrafficPlan:
             "messages": settings.messages and settings.messages.name,
             "intervals_s": [list(workload.interval_s) for workload in drawn] or None,
             "size_bytes": list(map(float, drawn[0].size_bytes)) if drawn else None,
+            "collectors": settings.collectors and list(settings.collectors),
             "runs": self.runs,
         }
 
@@ -96,7 +100,9 @@ def plan_traffic(study: Study, settings: TrafficSettings, folder: Path = Path())
     """Loads the routers, whose paths are from ``folder``, and lays out the runs."""
     workloads = plan_workloads(study, settings)
     _check_sizes(workloads[0], settings.buffers_bytes)
-    cohorts = _cohorts(study, settings, workloads[0])
+    pool = workloads[0].pool
+    members = cohorts_around(study, settings, pool, settings.cohorts, workloads[0].named)
+    cohorts = [pool.joined_to(node_ids) for node_ids in members]
     routers, classes = [find_router(router, folder) for router in settings.routers], {}
     for code in routers:
         if code.name in classes:
@@ -166,23 +172,3 @@ def _check_sizes(workload: Workload, buffers: Sequence[float | None]) -> None:
     if len(small) == len(buffers):
         raise SpraytraceError(f"{problem} Give a larger --buffer, or smaller messages.")
     warn(f"{problem} There, such messages are refused, and count as lost.")
-
-
-def _cohorts(study: Study, settings: TrafficSettings, workload: Workload) -> list[NodeIds]:
-    """The cohorts of a replay with the same seed, but with the nodes that the workload names."""
-    named = np.array(sorted(workload.named), np.int32)
-    for node in np.setdiff1d(named, eligible_nodes(study, settings)):
-        raise SpraytraceError(f"--min-active-days leaves out {study.nodes['node'][int(node)]!r}.")
-    cohorts = draw_cohorts(study, settings, settings.cohorts)
-    size = len(cohorts[0])
-    if len(named) > size:
-        raise SpraytraceError(
-            f"--cohort: {size} nodes cannot hold the {len(named)} that are named."
-        )
-    if len(workload.collectors) == size:
-        raise SpraytraceError("--collector: no node is left to be a source.")
-    for index, drawn in enumerate(cohorts):
-        rng = generator(settings.seed, Stream.NAMED_NODES, index)
-        others = rng.permutation(np.setdiff1d(drawn, named))[: size - len(named)]
-        cohorts[index] = np.union1d(named, others)
-    return cohorts

@@ -24,6 +24,8 @@ class Labels(NamedTuple):
     run: int
     cohort: int
     node_ids: NodeIds
+    carriers: int
+    """How many of those are not stations, and so have a buffer."""
     names: pl.Series
     """Of the messages."""
 
@@ -55,7 +57,7 @@ def run_row(s: State, best: Floats, labels: Labels) -> pl.DataFrame:
     rules, tally = s.rules, s.tally
     counted = s.messages["created"] >= rules["warm_up"]
     fates = np.bincount(s.messages["fate"][counted], minlength=len(FATES))
-    node_seconds = len(s.nodes) * (rules["end"] - rules["warm_up"])
+    node_seconds = labels.carriers * (rules["end"] - rules["warm_up"])
     arrives, expires = (s.messages["created"] + after for after in (best, rules["ttl"]))
     values = {
         "created": counted.sum(),

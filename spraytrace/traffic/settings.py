@@ -11,6 +11,7 @@ from spraytrace.basics.errors import did_you_mean
 from spraytrace.basics.settings import Count, Positive, Seconds, Several, as_list, checked
 from spraytrace.basics.units import listed, parse_bitrate, parse_duration, parse_size
 from spraytrace.networks.cohorts import CohortSettings, require_cohort_size
+from spraytrace.networks.collectors import CollectorSettings, Names
 from spraytrace.options.traffic import UNLIMITED, TrafficOptions
 from spraytrace.protocol.settings import BudgetList
 from spraytrace.traffic.engine.state import DROP_POLICIES
@@ -92,10 +93,9 @@ def _plain_name(name: str) -> str:
 
 
 _Limits = tuple[float | None, ...]
-_Nodes = Several[Annotated[str, BeforeValidator(str)]]
 
 
-class TrafficSettings(CohortSettings, options=TrafficOptions):
+class TrafficSettings(CohortSettings, CollectorSettings, options=TrafficOptions):
     routers: Annotated[tuple[Any, ...], BeforeValidator(checked(_routers))]
     parameters: Annotated[dict[str, list[str]], BeforeValidator(_parameters)] | None = None
     budgets: BudgetList | None = None
@@ -103,8 +103,7 @@ class TrafficSettings(CohortSettings, options=TrafficOptions):
     messages: Path | None = None
     intervals_s: Several[Annotated[Span, _span(parse_duration, 0)]] | None = None
     size_bytes: Annotated[Span, _span(parse_size, 1)] | None = None
-    sources: _Nodes | None = None
-    collectors: _Nodes | None = None
+    sources: Names | None = None
     warm_up_s: Seconds = Field(ge=0)
     buffers_bytes: Annotated[_Limits, _limits(parse_size)] = (None,)
     ttls_s: Annotated[_Limits, _limits(parse_duration)] = (None,)
@@ -121,7 +120,7 @@ class TrafficSettings(CohortSettings, options=TrafficOptions):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_cohort_size(self, self.cohorts)
-        for field in ("intervals_s", "size_bytes", "sources", "collectors"):
+        for field in ("intervals_s", "size_bytes", "sources", "collectors", "active_sources"):
             if self.messages and getattr(self, field):
                 flag = self.declared[field].flag
                 raise ValueError(f"--messages already describes each message. Leave out {flag}.")

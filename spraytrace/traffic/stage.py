@@ -7,10 +7,10 @@ import polars as pl
 from spraytrace.analysis.traffic.outcomes import load_traffic, tabulate_traffic
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
+from spraytrace.networks.collectors import contact_stages
 from spraytrace.options.traffic import TrafficOptions
 from spraytrace.runtime import resources
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.traffic import TRAFFIC, traffic_stage
 from spraytrace.study.manifest import Recipe
 from spraytrace.traffic.execution import draft_traffic
@@ -44,7 +44,7 @@ def store_traffic(editor: Editor, plan: TrafficPlan) -> None:
         revision=_REVISION,
         parameters=plan.recorded() | {"ranges_m": ranges_m},
         inputs=plan.inputs,
-        upstream=study.keys(list(map(contacts_stage, ranges_m))),
+        upstream=contact_stages(study, ranges_m, plan.pool),
     )
     if not editor.has(name, recipe):
         with editor.stage(name, recipe, resumable=True) as draft:

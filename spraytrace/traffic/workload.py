@@ -7,14 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spraytrace.basics.arrays import Integers, NodeIds, Records
+from spraytrace.basics.arrays import Floats, Integers, NodeIds, Records
 from spraytrace.basics.errors import SpraytraceError, line_error, unknown_node
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import format_duration
+from spraytrace.networks.activity import ActiveSpans, load_active_spans
+from spraytrace.networks.collectors import NO_POOL, Pool, find_pool, means_stations
 from spraytrace.networks.seeds import Stream, generator
 from spraytrace.options.traffic import DEFAULT_INTERVAL_S, DEFAULT_SIZE_BYTES
 from spraytrace.study.folder import Study
-from spraytrace.traffic.messages_file import read_messages
+from spraytrace.traffic.messages_file import NamedMessage, read_messages
 from spraytrace.traffic.settings import Span, TrafficSettings
 
 MESSAGE = np.dtype([("created", float), ("source", int), ("collector", int), ("size", float)])
@@ -23,17 +25,20 @@ MAX_MESSAGES = 10_000_000
 """Of one run."""
 _FEWEST_BY_DEFAULT, _MOST_THAT_STAY_BY_DEFAULT = 100, 1000
 _DRAWN_AT_A_TIME = 4096
+_NOBODY = -1
 
 
 @dataclass(frozen=True)
 class Drawn:
-    """Messages at random intervals, each between two random nodes, whether active or not."""
+    """Messages at random intervals, each from a random node to another or to the pool."""
 
     interval_s: Span
     size_bytes: Span
     sources: tuple[int, ...]
-    collectors: tuple[int, ...]
-    """If given, they are pooled, and the first stands for all."""
+    pool: Pool
+    """In a message, its first collector stands for all."""
+    activity: ActiveSpans | None
+    """If given, a source is one that is active. While none is, no message is created."""
     end_s: float
     seed: int
 
@@ -43,26 +48,33 @@ class Drawn:
 
     @property
     def named(self) -> Sequence[int]:
-        return (*self.sources, *self.collectors)
+        return self.sources
 
     def messages(self, node_ids: NodeIds, run: int) -> Records:
         rng, blocks, t = generator(self.seed, Stream.WORKLOADS, run), [], 0.0
-        sources = (
-            np.array(self.sources) if self.sources else np.setdiff1d(node_ids, self.collectors)
-        )
+        sources = np.array(self.sources) if self.sources else np.setdiff1d(node_ids, self.pool.ids)
         while t < self.end_s:
             block = np.empty(_DRAWN_AT_A_TIME, MESSAGE)
             block["created"] = t + rng.uniform(*self.interval_s, len(block)).cumsum()
-            block["source"] = rng.choice(sources, len(block))
+            block["source"] = self._sources(sources, block["created"], rng)
             block["collector"] = self._collectors(block["source"], node_ids, rng)
             block["size"] = rng.uniform(*self.size_bytes, len(block)).round()
-            blocks.append(block[block["created"] < self.end_s])
+            blocks.append(block[(block["created"] < self.end_s) & (block["source"] != _NOBODY)])
             t = block["created"][-1]
         return np.concatenate(blocks)
 
+    def _sources(self, among: Integers, times_s: Floats, rng: np.random.Generator) -> Integers:
+        if not self.activity:
+            return rng.choice(among, len(times_s))
+        chosen, rivals = np.full(len(times_s), _NOBODY), np.zeros(len(times_s))
+        for node in among:  # The k-th that is active takes over with probability 1/k.
+            rivals += (active := self.activity.is_active(node, times_s))
+            chosen[active & (rng.random(len(times_s)) * rivals < 1)] = node
+        return chosen
+
     def _collectors(self, sources: Integers, node_ids: NodeIds, rng: np.random.Generator) -> object:
-        if self.collectors:
-            return self.collectors[0]
+        if self.pool:
+            return self.pool.ids[0]
         others = rng.integers(len(node_ids) - 1, size=len(sources))
         return node_ids[others + (others >= np.searchsorted(node_ids, sources))]
 
@@ -74,7 +86,9 @@ class Listed:
     rows: Records
     names: list[str]
     sha256: str
-    collectors: tuple[int, ...] = ()
+    pool: Pool = NO_POOL
+    collector: str = ""
+    """What the file calls the pool, if its messages are for stations."""
     mean_interval_s = None
 
     @property
@@ -83,7 +97,7 @@ class Listed:
 
     @property
     def named(self) -> Sequence[int]:
-        return list(np.union1d(self.rows["source"], self.rows["collector"]))
+        return list(np.setdiff1d([self.rows["source"], self.rows["collector"]], self.pool.stations))
 
     def messages(self, node_ids: NodeIds, run: int) -> Records:
         return self.rows
@@ -99,18 +113,18 @@ def plan_workloads(study: Study, settings: TrafficSettings) -> list[Workload]:
         raise SpraytraceError(f"--warm-up: the trace lasts only {format_duration(end_s)}.")
     if settings.messages:
         return [_listed(study, settings, ids)]
-    for flag, names in (("--sources", settings.sources), ("--collector", settings.collectors)):
-        for name in set(names or ()) - ids.keys():
-            raise SpraytraceError(f"{flag}: {unknown_node(name, ids)}")
+    for name in set(settings.sources or ()) - ids.keys():
+        raise SpraytraceError(f"--sources: {unknown_node(name, ids)}")
     sources = tuple(ids[name] for name in settings.sources or ())
-    collectors = tuple(ids[name] for name in settings.collectors or ())
+    pool = find_pool(study, settings.collectors)
+    activity = load_active_spans(study) if settings.active_sources else None
     intervals = settings.intervals_s or [_default_interval(settings, end_s)]
     for interval in intervals:
         _check_interval(interval, end_s, settings.warm_up_s)
     if len(set(map(sum, intervals))) < len(intervals):
         raise SpraytraceError("--interval: two spans have the same mean. Give each its own --name.")
     size = settings.size_bytes or DEFAULT_SIZE_BYTES
-    return [Drawn(i, size, sources, collectors, end_s, settings.seed) for i in intervals]
+    return [Drawn(i, size, sources, pool, activity, end_s, settings.seed) for i in intervals]
 
 
 def _default_interval(settings: TrafficSettings, end_s: float) -> Span:
@@ -139,8 +153,9 @@ def _listed(study: Study, settings: TrafficSettings, ids: dict[str, int]) -> Lis
     assert settings.messages
     file, data, end_s = str(settings.messages), read_file(settings.messages), study.trace.end_s
     messages = read_messages(data, file, study.trace.origin)
+    collector, pool = _stations_in(study, messages, file)
     for message in messages:
-        for name in (message.source, message.collector):
+        for name in (message.source,) if pool else (message.source, message.collector):
             if name not in ids:
                 raise line_error(file, message.line, unknown_node(name, ids))
         if not 0 <= message.created_s <= end_s:
@@ -151,6 +166,24 @@ def _listed(study: Study, settings: TrafficSettings, ids: dict[str, int]) -> Lis
             raise line_error(file, message.line, problem)
     if messages[-1].created_s < settings.warm_up_s:
         raise SpraytraceError(f"--warm-up: it ends after the last message of {file}.")
-    rows = [(m.created_s, ids[m.source], ids[m.collector], m.size_bytes) for m in messages]
-    names = [message.name for message in messages]
-    return Listed(np.array(rows, MESSAGE), names, hashlib.sha256(data).hexdigest())
+    rows = [
+        (m.created_s, ids[m.source], pool.ids[0] if pool else ids[m.collector], m.size_bytes)
+        for m in messages
+    ]
+    names, digest = [message.name for message in messages], hashlib.sha256(data).hexdigest()
+    return Listed(np.array(rows, MESSAGE), names, digest, pool, collector)
+
+
+def _stations_in(study: Study, messages: list[NamedMessage], file: str) -> tuple[str, Pool]:
+    """The stations that a file's messages are for. They only collect, so then all must be."""
+    names = dict.fromkeys(message.collector for message in messages)
+    if not (name := next((name for name in names if means_stations(study, name)), "")):
+        return "", NO_POOL
+    for message in messages:
+        if message.collector != name:
+            problem = (
+                f"{message.name!r} is for {message.collector!r}, and others are for {name!r}. "
+                "Stations pool what they read, so address every message of a file to them, or none."
+            )
+            raise line_error(file, message.line, problem)
+    return name, find_pool(study, [name])

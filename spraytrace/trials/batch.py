@@ -3,24 +3,21 @@
 A batch reads the study and writes its own files, so it can run on any machine, and run again.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from spraytrace.analysis.rates import count_meetings
+from spraytrace.analysis.rates import Meetings, count_meetings, count_pool_meetings
 from spraytrace.mobility.waypoint import links_at_steps, waypoint_world
 from spraytrace.networks.contacts import cohort_contacts
-from spraytrace.protocol.allocations import Allocation
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_table
 from spraytrace.study.folder import Study
 from spraytrace.trials.plan import Cohort, Plan
 from spraytrace.trials.replayer import Replayer
-
-TABLES = ("rates", "trials")
 
 
 @dataclass(frozen=True)
@@ -37,15 +34,15 @@ class Batch:
 
     @property
     def trials(self) -> int:
-        plan = self.plan
-        return len(plan.cohorts) * len(plan.allocations) * len(plan.starts) * plan.pairs
+        return len(self.plan.allocations) * sum(cohort.trials for cohort in self.plan.cohorts)
 
     def is_stored(self) -> bool:
         return all(is_whole(part_path(self.folder, table, self.index)) for table in self.tables)
 
     @property
     def tables(self) -> Sequence[str]:
-        return TABLES if self.counts_meetings else ("trials",)
+        rates = ("rates", "collector_rates") if self.plan.pool else ("rates",)
+        return (*rates, "trials") if self.counts_meetings else ("trials",)
 
 
 def split_plan(plan: Plan, trials_wanted: int) -> Iterator[tuple[Plan, int, bool]]:
@@ -66,20 +63,18 @@ def store_batch(batch: Batch) -> int:
     """Runs the batch, writes its files, and returns the number of its trials."""
     require_visible(batch.folder)
     plan, settings = batch.plan, batch.plan.settings
-    trials, rates = [], []
+    rows: dict[str, list[pl.DataFrame]] = {table: [] for table in batch.tables}
     for number, (cohort, contacts) in enumerate(zip(plan.cohorts, _contacts(batch), strict=True)):
-        replayer = Replayer(contacts, plan.nodes, plan.draws(cohort), settings, settings.protocol)
+        draws, pool = plan.draws(cohort), plan.pool.within(cohort.node_ids)
+        replayer = Replayer(contacts, plan.nodes, draws, settings, settings.protocol, pool)
         where = {
             "range_m": pl.lit(batch.range_m, pl.Float64),
             "cohort": pl.lit(batch.first_cohort + number, pl.Int32),
         }
-        trials.append(_trial_rows(replayer, plan.allocations, cohort).with_columns(**where))
-        if batch.counts_meetings:
-            meetings = _meetings(plan, replayer.usable_contacts)
-            rates.append(pl.DataFrame(meetings).with_columns(**where))
-    for table in batch.tables:
-        rows = pl.concat(trials if table == "trials" else rates).rechunk()
-        write_table(part_path(batch.folder, table, batch.index), table, rows)
+        for table, parts in rows.items():
+            parts.append(_ROWS[table](plan, cohort, replayer).with_columns(**where))
+    for table, parts in rows.items():
+        write_table(part_path(batch.folder, table, batch.index), table, pl.concat(parts).rechunk())
     return batch.trials
 
 
@@ -93,36 +88,49 @@ def _contacts(batch: Batch) -> Iterator[pl.DataFrame]:
             )
             yield links_at_steps(places, batch.range_m or 0)
     else:
-        members = [cohort.node_ids for cohort in plan.cohorts]
+        members = [plan.pool.joined_to(cohort.node_ids) for cohort in plan.cohorts]
         yield from cohort_contacts(batch.study, batch.range_m, members)
 
 
-def _meetings(plan: Plan, contacts: pl.DataFrame) -> list[dict[str, Any]]:
-    return [
-        {"start_index": index, "recovery_start": start_s}
-        | count_meetings(contacts, plan.nodes, start_s, plan.end_s)._asdict()
+def _rate_rows(plan: Plan, cohort: Cohort, replayer: Replayer) -> pl.DataFrame:
+    contacts = replayer.usable_contacts.filter(pl.col("b_id") < plan.nodes)
+    return _by_start(plan, partial(count_meetings, contacts, plan.nodes))
+
+
+def _collector_rate_rows(plan: Plan, cohort: Cohort, replayer: Replayer) -> pl.DataFrame:
+    contacts = replayer.usable_contacts
+    return _by_start(plan, partial(count_pool_meetings, contacts, plan.nodes, replayer.pool))
+
+
+def _by_start(plan: Plan, count: Callable[[float, float], Meetings]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {"start_index": index, "recovery_start": start_s} | count(start_s, plan.end_s)._asdict()
         for index, (start_s, _) in enumerate(plan.starts)
-    ]
+    )
 
 
-def _trial_rows(replayer: Replayer, allocations: list[Allocation], cohort: Cohort) -> pl.DataFrame:
+def _trial_rows(plan: Plan, cohort: Cohort, replayer: Replayer) -> pl.DataFrame:
     """A cohort's rows of ``trials``, by allocation, start and pair."""
-    draws = replayer.draws
+    draws, allocations = replayer.draws, plan.allocations
     delays, transmissions, packets_sent = map(
         np.array, zip(*map(replayer.run, allocations), strict=True)
     )
+    counts, ids = [len(p.sources) for p in cohort.picks], plan.pool.joined_to(cohort.node_ids)
     columns = {
-        "budget": np.array([float(budget) for budget, _ in allocations])[:, None, None],
-        "w": np.array([w for _, w in allocations], np.int32)[:, None, None],
-        "start_index": np.arange(len(draws.starts_s), dtype=np.int32)[:, None],
+        "budget": np.array([float(budget) for budget, _ in allocations])[:, None],
+        "w": np.array([w for _, w in allocations], np.int32)[:, None],
+        "start_index": np.arange(len(counts), dtype=np.int32).repeat(counts),
         "created": draws.created_s,
         "recovery_start": draws.starts_s,
-        "trial": np.arange(len(cohort.sources), dtype=np.int32),
-        "source_id": cohort.node_ids[cohort.sources],
-        "collector_id": cohort.node_ids[cohort.collectors],
+        "trial": np.concatenate([np.arange(count, dtype=np.int32) for count in counts]),
+        "source_id": ids[draws.sources],
+        "collector_id": ids[draws.collectors],
         "delay": np.where(np.isinf(delays), np.nan, delays),
         "transmissions": transmissions,
         "packets_sent": packets_sent,
     }
     flat = {name: np.broadcast_to(c, delays.shape).flatten() for name, c in columns.items()}
     return pl.DataFrame(flat, nan_to_null=True)
+
+
+_ROWS = {"trials": _trial_rows, "rates": _rate_rows, "collector_rates": _collector_rate_rows}

@@ -1,5 +1,6 @@
 """Runs a plan's batches on all cores or on a cluster, and resumes where a killed run stopped."""
 
+from dataclasses import asdict
 from fractions import Fraction
 
 import numpy as np
@@ -13,6 +14,7 @@ from spraytrace.runtime.parallel import run_tasks
 from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import contacts_stage
+from spraytrace.study.kinds.stations import station_contacts_stage
 from spraytrace.trials.batch import Batch, split_plan, store_batch
 from spraytrace.trials.plan import Plan
 from spraytrace.trials.replayer import Draws, Replayer
@@ -21,7 +23,7 @@ from spraytrace.trials.settings import ReplaySettings
 _MOST_TRIALS_PER_BATCH = 400_000
 _MOST_COHORTS_PER_BATCH = 10
 _BYTES_PER_STEP = 50
-_BYTES_PER_CONTACT, _BYTES_PER_TRIAL = 170, 250
+_BYTES_PER_CONTACT, _BYTES_PER_TRIAL = 200, 250
 
 
 def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: Draft) -> None:
@@ -51,6 +53,8 @@ def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: 
         "cohorts": len(plan.cohorts),
         "pairs": plan.pairs,
     }
+    if plan.pool:
+        draft.facts["pool"] = asdict(plan.pool)
 
 
 def _load_kernels(settings: ReplaySettings) -> None:
@@ -76,6 +80,11 @@ def _bytes_needed(batch: Batch) -> int:
         facts = study.manifest.stages[contacts_stage(batch.range_m)].facts
         share = min(1, plan.nodes * len(plan.cohorts) / study.trace.nodes) ** 2
         contacts = share * facts.get("contacts", study.trace.imported_contacts)
+    if plan.pool.stations:  # A pool's links are kept once more.
+        facts = study.manifest.stages[station_contacts_stage(batch.range_m)].facts
+        contacts += (
+            2 * facts["contacts"] * min(1, plan.nodes * len(plan.cohorts) / study.trace.nodes)
+        )
     needed = contacts * _BYTES_PER_CONTACT + batch.trials * _BYTES_PER_TRIAL
     if plan.worlds:
         needed += plan.nodes * (plan.end_s * _BYTES_PER_STEP + 8 * plan.nodes)

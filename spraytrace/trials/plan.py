@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from spraytrace.analysis.rates import require_start
-from spraytrace.basics.arrays import Floats, Integers, NodeIds
+from spraytrace.basics.arrays import Integers, NodeIds
 from spraytrace.basics.errors import SpraytraceError, line_error, unknown_node, warn
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import format_duration
-from spraytrace.networks.cohorts import draw_cohorts, draw_pairs, eligible_nodes
-from spraytrace.networks.seeds import Stream, generator
+from spraytrace.networks.activity import load_active_spans
+from spraytrace.networks.cohorts import cohorts_around, eligible_nodes
+from spraytrace.networks.collectors import Pool, find_pool
 from spraytrace.protocol.allocations import Allocation, list_allocations
 from spraytrace.protocol.rules import protocol_hash
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.trials.pairs_file import read_pairs
+from spraytrace.trials.picks import Picker, Picks, Span
 from spraytrace.trials.replayer import Draws
 from spraytrace.trials.settings import ReplaySettings, Start, TimingSettings
 
@@ -30,11 +32,14 @@ MAX_TRIALS = 1_000_000_000
 @dataclass(frozen=True)
 class Cohort:
     node_ids: NodeIds
-    sources: Integers
-    """Indices into ``node_ids``, as are the collectors."""
-    collectors: Integers
-    lateness: Floats
-    """From 0 to 1: where each pair's start falls, if starts are drawn from a span."""
+    """Its nodes, without any stations."""
+    picks: list[Picks]
+    """For each start. They are the same trials, unless sources have to be active."""
+
+    @property
+    def trials(self) -> int:
+        """At one allocation."""
+        return sum(len(picks.sources) for picks in self.picks)
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,8 @@ class Worlds:
 class Plan:
     settings: ReplaySettings
     end_s: float
-    starts: list[tuple[float, float]]
-    """The earliest and the latest time of each start. They are equal unless it is drawn."""
+    starts: list[Span]
+    pool: Pool
     worlds: Worlds | None
     cohorts: list[Cohort]
     allocations: list[Allocation]
@@ -64,15 +69,17 @@ class Plan:
 
     @property
     def pairs(self) -> int:
-        """The number of pairs in each cohort."""
-        return len(self.cohorts[0].sources)
+        """The most trials that a cohort has at one start."""
+        return max(len(picks.sources) for cohort in self.cohorts for picks in cohort.picks)
 
     def draws(self, cohort: Cohort) -> Draws:
-        """A cohort's trials, by start and pair."""
-        starts_s = np.array([low + (high - low) * cohort.lateness for low, high in self.starts])
+        """A cohort's trials, those of one start after those of another."""
+        by_start = zip(self.starts, cohort.picks, strict=True)
+        starts_s = np.concatenate([low + (high - low) * p.lateness for (low, high), p in by_start])
         fixed_s = self.settings.created_s
         created_s = starts_s if fixed_s is None else np.array(fixed_s)
-        return Draws(cohort.sources, cohort.collectors, created_s, starts_s)
+        sources, collectors, _ = map(np.concatenate, zip(*cohort.picks, strict=True))
+        return Draws(sources, collectors, created_s, starts_s)
 
     def recorded(self) -> dict[str, Any]:
         """The settings, with what the trace decided filled in."""
@@ -89,7 +96,9 @@ class Plan:
 def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
     """Draws a replay's cohorts, pairs and starts, and checks its settings against the trace."""
     starts, worlds = start_spans(study, settings), _worlds(study, settings)
-    eligible = eligible_nodes(study, settings)
+    eligible, pool = eligible_nodes(study, settings), find_pool(study, settings.collectors)
+    if pool and "trials" not in settings.model_fields_set and not _draws_starts(settings):
+        settings = settings.model_copy(update={"trials": None})  # More would only repeat them.
     size = settings.cohort_size or len(eligible)
     allocations = list_allocations(settings.budgets, settings.ws, size, settings.protocol)
     inputs, listed_pairs = {}, None
@@ -97,18 +106,23 @@ def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
         data = read_file(settings.pairs)
         listed_pairs = _listed_pairs(study, eligible, data, str(settings.pairs))
         inputs[settings.pairs.name] = hashlib.sha256(data).hexdigest()
-    else:
-        _check_size(settings, size, len(allocations))
-    cohorts, members = [], draw_cohorts(study, settings, settings.worlds or settings.cohorts)
+    members = cohorts_around(study, settings, pool, settings.worlds or settings.cohorts)
+    if not listed_pairs:
+        _check_size(settings, size, pool, len(allocations))
+    activity, cohorts = load_active_spans(study) if settings.active_sources else None, []
     for index, node_ids in enumerate(members):
-        for_pairs = generator(settings.seed, Stream.PAIRS, index)
-        sources, collectors = listed_pairs or draw_pairs(size, settings.trials, for_pairs)
-        lateness = generator(settings.seed, Stream.STARTS, index).random(len(sources))
-        cohorts.append(Cohort(node_ids, sources, collectors, lateness))
-    return Plan(settings, study.trace.end_s, starts, worlds, cohorts, allocations, inputs)
+        picker = Picker(settings, index, size, pool.within(node_ids))
+        if activity:
+            picks = [picker.while_active(activity.among(node_ids), span) for span in starts]
+        else:
+            sources = picker.pool.others(size)
+            same = picker.listed(*listed_pairs) if listed_pairs else picker.among(sources)
+            picks = [same for _ in starts]
+        cohorts.append(Cohort(node_ids, picks))
+    return Plan(settings, study.trace.end_s, starts, pool, worlds, cohorts, allocations, inputs)
 
 
-def start_spans(study: Study, settings: TimingSettings) -> list[tuple[float, float]]:
+def start_spans(study: Study, settings: TimingSettings) -> list[Span]:
     """The earliest and the latest time of each start, checked against the trace."""
     created_s, spans = settings.created_s or 0.0, []
     require_start(study, created_s, "--created")
@@ -134,8 +148,12 @@ def _worlds(study: Study, settings: ReplaySettings) -> Worlds | None:
     return Worlds(settings.speed_m_s or tuple(model["speed_m_s"]), model["seed"])
 
 
-def _check_size(settings: ReplaySettings, nodes: int, allocations: int) -> None:
-    possible = nodes * (nodes - 1)
+def _draws_starts(settings: ReplaySettings) -> bool:
+    return any(start.earliest_s != start.latest_s for start in settings.starts or ())
+
+
+def _check_size(settings: ReplaySettings, nodes: int, pool: Pool, allocations: int) -> None:
+    noun, possible = ("source", nodes - len(pool.nodes)) if pool else ("pair", nodes * (nodes - 1))
     pairs = (settings.trials or possible) * (settings.worlds or settings.cohorts)
     trials = pairs * allocations * len(settings.starts or [0])
     if pairs > MAX_PAIRS or trials > MAX_TRIALS:
@@ -143,11 +161,10 @@ def _check_size(settings: ReplaySettings, nodes: int, allocations: int) -> None:
             f"This replay has {pairs:,} pairs and {trials:,} trials; the limits are "
             f"{MAX_PAIRS:,} and {MAX_TRIALS:,}. Lower --trials, --cohorts or the number of w."
         )
-    drawn = any(start.earliest_s != start.latest_s for start in settings.starts or ())
-    if settings.trials and settings.trials > possible and not drawn:
+    if settings.trials and settings.trials > possible and not _draws_starts(settings):
         warn(
-            f"{nodes} nodes make only {possible:,} pairs, so the {settings.trials:,} trials repeat "
-            "them. `--trials all` takes each pair once."
+            f"{nodes} nodes make only {possible:,} {noun}s, so the {settings.trials:,} trials "
+            f"repeat them. `--trials all` takes each {noun} once."
         )
 
 

@@ -14,9 +14,9 @@ import polars as pl
 from scipy import special
 
 from spraytrace.analysis.estimates import QUANTILES, quantiles_of
-from spraytrace.analysis.rates import Meetings, count_meetings
+from spraytrace.analysis.rates import Meetings, count_meetings, count_pool_meetings
 from spraytrace.analysis.sweeps import Sweep
-from spraytrace.basics.arrays import Floats, NodeIds
+from spraytrace.basics.arrays import Floats, Integers, NodeIds
 from spraytrace.mobility.poisson import poisson_meetings
 from spraytrace.networks.contacts import among
 from spraytrace.networks.seeds import Stream, generator
@@ -66,8 +66,11 @@ class _Imitation:
     sweep: Sweep
     ws: list[int]
     rate: float
+    """Of the meetings that recovery waits for."""
+    fleet_rate: float
+    """Of those between any two nodes. It differs only where collectors are named."""
     members: list[NodeIds]
-    """The nodes of each network. Cohorts share nodes as they do in the replay; worlds do not."""
+    """The ids in each network. Cohorts share nodes as they do in the replay; worlds do not."""
     draws: list[Draws]
     first_start_s: float
     end_s: float
@@ -77,16 +80,16 @@ class _Imitation:
         replay, rate = sweep.replay, sweep.meetings.fitted_rate
         created_s = replay.parameters["created_s"]
         head_start_s = 0 if created_s == "start" else sweep.start_s - created_s
-        first_s = min(head_start_s, _LONGEST_WAIT / rate)
+        fleet_rate = sweep.fleet_meetings.fitted_rate
+        first_s = min(head_start_s, _LONGEST_WAIT / (fleet_rate or rate))
+        members = [replay.pool.joined_to(node_ids) for node_ids in replay.members]
         span_s = min(sweep.latest_start_s - sweep.start_s, _LONGEST_SPAN / rate)
         end_s = first_s + span_s + min(sweep.horizon_s, _LONGEST_WAIT / rate)
 
         rows = sweep.draws.gather_every(math.ceil(len(sweep.draws) / _MOST_TRIALS))
         cohorts, *pairs = rows["cohort", "source_id", "collector_id"].to_numpy().T
         ranks = [
-            np.array(
-                [np.searchsorted(replay.members[c], i) for c, i in zip(cohorts, ids, strict=True)]
-            )
+            np.array([np.searchsorted(members[c], i) for c, i in zip(cohorts, ids, strict=True)])
             for ids in pairs
         ]
         lateness = (rows["recovery_start"].to_numpy() - sweep.start_s) / (
@@ -99,12 +102,13 @@ class _Imitation:
             Draws(*(column[cohorts % count == index] for column in (*ranks, created, starts_s)))
             for index in range(count)
         ]
-        return cls(sweep, ws, rate, replay.members[:count], draws, first_s, end_s)
+        return cls(sweep, ws, rate, fleet_rate, members[:count], draws, first_s, end_s)
 
     @property
     def expected_contacts(self) -> float:
         nodes = len(np.unique(self.members))
-        return nodes * (nodes - 1) / 2 * self.rate * self.end_s
+        with_pool = self.rate if self.sweep.replay.pool else 0
+        return nodes * ((nodes - 1) / 2 * self.fleet_rate + with_pool) * self.end_s
 
     def tail_delays(self, index: int) -> Floats:
         """Replays one Poisson trace. Its d(0.99) is scaled as if its fitted λ were the sweep's."""
@@ -113,10 +117,18 @@ class _Imitation:
         link = LinkSettings.parse({key: given[field] for key, field in keys.items()})
         allocations = [Allocation(self.sweep.budget, w) for w in self.ws]
         delays, meetings = [], []
-        for contacts, draws in zip(self._contacts(index), self.draws, strict=True):
-            replayer = Replayer(contacts, nodes, draws, link, given["protocol"])
+        for contacts, ids, draws in zip(
+            self._contacts(index), self.members, self.draws, strict=True
+        ):
+            pool = self.sweep.replay.pool.within(ids[:nodes])
+            replayer = Replayer(contacts, nodes, draws, link, given["protocol"], pool)
             delays.append([replayer.run(allocation).delays for allocation in allocations])
-            meetings.append(count_meetings(contacts, nodes, self.first_start_s, self.end_s))
+            span_s = self.first_start_s, self.end_s
+            meetings.append(
+                count_pool_meetings(contacts, nodes, pool, *span_s)
+                if pool
+                else count_meetings(contacts, nodes, *span_s)
+            )
         horizons_s = self.end_s - np.concatenate([draws.starts_s for draws in self.draws])
         found = [quantiles_of(each, horizons_s, QUANTILES["d99"]) for each in np.hstack(delays)]
         fitted = Meetings(*np.sum(meetings, axis=0)).fitted_rate
@@ -129,9 +141,25 @@ class _Imitation:
         everyone, contacts = np.unique(self.members), None
         for node_ids in self.members:
             if contacts is None or given["worlds"]:
-                a, b, t = poisson_meetings(len(everyone), self.end_s, self.rate, rng)
+                a, b, t = self._meetings(everyone, rng)
                 if step_s := given["step_s"]:  # A slotted link sees only what lies on a slot.
                     t = np.ceil(t / step_s) * step_s
                 ids = {"a_id": np.minimum(a, b), "b_id": np.maximum(a, b)}
                 contacts = pl.DataFrame({**ids, "t_start": t, "t_end": t})
             yield among(contacts, np.searchsorted(everyone, node_ids).astype(np.int32))
+
+    def _meetings(
+        self, everyone: NodeIds, rng: np.random.Generator
+    ) -> tuple[Integers, Integers, Floats]:
+        """Sources meet each other at the fleet's rate, and some named collector at their own."""
+        collects = np.isin(everyone, self.sweep.replay.pool.ids)
+        sources, collectors = np.flatnonzero(~collects), np.flatnonzero(collects)
+        a, b, t = poisson_meetings(len(sources), self.end_s, self.fleet_rate, rng)
+        if not len(collectors):
+            return a, b, t
+        visits = rng.poisson(self.rate * self.end_s * len(sources))
+        return (
+            np.append(sources[a], rng.choice(sources, visits)),
+            np.append(sources[b], rng.choice(collectors, visits)),
+            np.append(t, rng.uniform(0, self.end_s, visits)),
+        )

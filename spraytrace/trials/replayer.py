@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from spraytrace.basics.arrays import Floats, Integers, Records
+from spraytrace.networks.collectors import NO_POOL, Pool
 from spraytrace.networks.links import build_network
 from spraytrace.protocol.allocations import Allocation
 from spraytrace.protocol.link_models import link_model
@@ -41,15 +42,25 @@ class Replayer:
     """Runs the same trials on one network, at any allocation."""
 
     def __init__(
-        self, contacts: pl.DataFrame, nodes: int, draws: Draws, link: LinkSettings, protocol: str
+        self,
+        contacts: pl.DataFrame,
+        nodes: int,
+        draws: Draws,
+        link: LinkSettings,
+        protocol: str,
+        pool: Pool = NO_POOL,
     ) -> None:
-        """``contacts`` is among the ids 0 to ``nodes - 1``."""
-        self.draws, self.link = draws, link_model(link)
+        """``contacts`` is among the ids 0 to ``nodes - 1``, and the pool's stations after those.
+
+        In the draws, any one of the pool stands for all.
+        """
+        self.draws, self.link, self.pool = draws, link_model(link), pool
         self._settings, self._protocol = link, protocol
         self._usable = self.link.usable(contacts)
-        self.network = build_network(self._usable, nodes)
+        self.network = build_network(self._usable, nodes, len(pool.stations), pool.ids)
         created, starts = map(self.link.first_tick, (draws.created_s, draws.starts_s))
-        self.trials = make_trials(draws.sources, draws.collectors, created, starts)
+        collectors = self.network.addresses[draws.collectors]
+        self.trials = make_trials(draws.sources, collectors, created, starts)
         """The draws as the kernels take them, on the link's own clock."""
 
     @property

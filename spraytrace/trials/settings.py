@@ -17,6 +17,7 @@ from spraytrace.basics.settings import Count, Positive, Seconds, Settings, Sever
 from spraytrace.basics.units import listed, parse_duration
 from spraytrace.mobility.settings import Speed
 from spraytrace.networks.cohorts import CohortSettings, require_cohort_size
+from spraytrace.networks.collectors import CollectorSettings
 from spraytrace.options.replay import DEFAULT_TRIALS, ReplayOptions
 from spraytrace.protocol.rules import PROTOCOLS
 from spraytrace.protocol.settings import BudgetList, LinkSettings, WList
@@ -65,7 +66,9 @@ class TimingSettings(Settings):
     """None stands for each trial's own start."""
 
 
-class ReplaySettings(LinkSettings, CohortSettings, TimingSettings, options=ReplayOptions):
+class ReplaySettings(
+    LinkSettings, CohortSettings, CollectorSettings, TimingSettings, options=ReplayOptions
+):
     name: str
     protocol: str
     budgets: BudgetList | None = None
@@ -107,6 +110,12 @@ class ReplaySettings(LinkSettings, CohortSettings, TimingSettings, options=Repla
                 "A random --cohort may lack the nodes of --pairs. Leave out one of them, or "
                 "choose the nodes with `ingest --nodes`."
             )
+        for field in ("collectors", "active_sources"):
+            flag = self.declared[field].flag
+            if self.pairs and getattr(self, field):
+                raise ValueError(f"--pairs already lists the trials. Leave out {flag}.")
+            if self.worlds and getattr(self, field):
+                raise ValueError(f"Fresh --worlds have nodes of their own. Leave out {flag}.")
         if self.speed_m_s and not self.worlds:
             raise ValueError("--speed is the speed in fresh worlds. Add --worlds.")
         if self.worlds and (self.link != "slotted" or self.step_s != 1 or self.cohort_size):

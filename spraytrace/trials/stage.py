@@ -8,13 +8,13 @@ import polars as pl
 from spraytrace.analysis.delays import estimate_delays
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
+from spraytrace.networks.collectors import contact_stages
 from spraytrace.options.replay import ReplayOptions
 from spraytrace.protocol.allocations import list_allocations
 from spraytrace.protocol.rules import PROTOCOLS, protocol_hash
 from spraytrace.runtime import resources
 from spraytrace.study.editor import Editor, edit_study
 from spraytrace.study.folder import Study
-from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.replay import REPLAY, replay_stage
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe, Stage
@@ -47,7 +47,7 @@ def run_replay(editor: Editor, plan: Plan) -> None:
         revision=_REVISION,
         parameters=plan.recorded() | {"ranges_m": ranges_m},
         inputs=plan.inputs,
-        upstream=study.keys([TRACE] if plan.worlds else list(map(contacts_stage, ranges_m))),
+        upstream=study.keys([TRACE]) if plan.worlds else contact_stages(study, ranges_m, plan.pool),
     )
     if not editor.has(name, recipe):
         with editor.stage(name, recipe, resumable=True) as draft:

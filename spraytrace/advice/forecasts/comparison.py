@@ -10,10 +10,12 @@ from spraytrace.advice.forecasts.activity import load_activity
 from spraytrace.advice.forecasts.backtest import Backtest
 from spraytrace.advice.forecasts.models import KNOWN_SCHEDULE
 from spraytrace.analysis.delays import table_of
+from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.settings import Count, Positive, Several
 from spraytrace.networks.cohorts import CohortSettings, draw_cohorts, require_cohort_size
+from spraytrace.networks.collectors import Names, contact_stages, find_pool
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.options.advice import CompareOptions
 from spraytrace.options.replay import PAPER_PROTOCOL
@@ -28,6 +30,7 @@ class CompareSettings(CohortSettings, options=CompareOptions):
     ws: WList = None
     range_m: Several[Positive] | None = None
     cohorts: Count
+    collectors: Names | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -55,12 +58,19 @@ def compare_models(study: PathLike, **options: Unpack[CompareOptions]) -> pl.Dat
     allocations = list_allocations(settings.budgets, settings.ws, len(members[0]), PAPER_PROTOCOL)
     if options["w"] is None:
         allocations = sorted({allocations[0], allocations[-1]})
-    test = Backtest(settings.seed, allocations, len(members[0]), end_s / 2)
+    if (pool := find_pool(opened, settings.collectors)).nodes:
+        raise SpraytraceError(
+            "--collector: the models know of stations only, and not of named nodes."
+        )
+    contact_stages(opened, [at_m], pool)
+    test = Backtest(settings.seed, allocations, len(members[0]), end_s / 2, bool(pool))
     rows: list[dict[str, Any]] = []
     with progress.task("Fitting the models and replaying", len(members)) as advance:
         halves = [(0, test.split_s), (test.split_s, end_s)] if opened.trace.has_positions else []
         activities = [load_activity(opened, *half) for half in halves]
-        for index, contacts in enumerate(cohort_contacts(opened, at_m, members)):
+        for index, contacts in enumerate(
+            cohort_contacts(opened, at_m, [*map(pool.joined_to, members)])
+        ):
             rows += test.rows(index, contacts, [half[members[index]] for half in activities])
             advance(1)
     return _over_cohorts(pl.DataFrame(rows)).insert_column(

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from spraytrace.advice.forecasts.activity import Activity, always, repeated
-from spraytrace.advice.forecasts.pair_rates import first_meetings, fit_pair_rates
-from spraytrace.analysis.rates import count_meetings
+from spraytrace.advice.forecasts.pair_rates import first_meetings, fit_pair_rates, fit_station_rates
+from spraytrace.analysis.rates import count_meetings, count_pool_meetings
 from spraytrace.basics.arrays import Floats
+from spraytrace.networks.collectors import Pool
 
 KNOWN_SCHEDULE = "known schedule"
 PAST_REPLAY = "past replay"
@@ -25,6 +26,8 @@ class Past(NamedTuple):
     contacts: pl.DataFrame
     activity: Activity | None
     """None for imported contacts, which do not tell when a node is active."""
+    at_stations: bool = False
+    """Whether the contacts and the activity have one more node, which is all the stations."""
 
 
 class Forecast(NamedTuple):
@@ -38,18 +41,34 @@ class Forecast(NamedTuple):
 
 def forecasts(past: Past) -> Iterator[Forecast]:
     """The models that know the first half, and nothing else."""
-    nodes, length_s, contacts, activity = past
-    everyone, from_start = always(nodes), count_meetings(contacts, nodes, 0, length_s)
+    nodes, length_s, contacts, activity, at_stations = past
+    everyone, fleet = always(nodes + at_stations), np.s_[:nodes, :nodes]
+    from_start = count_meetings(contacts.filter(pl.col("b_id") < nodes), nodes, 0, length_s)
     met, waited_s = first_meetings(contacts, everyone, length_s)
+    single = np.full(met.shape, from_start.fitted_rate)
+    windowed = np.full(met.shape, met[fleet].sum() / waited_s[fleet].sum())
     meetings = met.sum() / 2
+    if at_stations:  # Recovery waits for these meetings, so theirs is the error that counts.
+        from_start = count_pool_meetings(contacts, nodes, Pool(stations=(nodes,)), 0, length_s)
+        meetings = met[:, nodes].sum()
+        single[:, nodes] = from_start.fitted_rate
+        windowed[:, nodes] = meetings / waited_s[:, nodes].sum()
+
+    def unequal(met: Floats, waited_s: Floats) -> Floats:
+        rates = np.zeros(met.shape)
+        rates[fleet] = fit_pair_rates(met[fleet], waited_s[fleet])
+        if at_stations:
+            rates[:nodes, nodes] = fit_station_rates(met[:nodes, nodes], waited_s[:nodes, nodes])
+        return rates
+
     for model, rates, fitted_to in (
-        ("Poisson", np.full((nodes, nodes), from_start.fitted_rate), from_start.pairs_met),
-        ("windowed rate", np.full((nodes, nodes), met.sum() / waited_s.sum()), meetings),
-        ("unequal rates", fit_pair_rates(contacts, everyone, length_s), meetings),
+        ("Poisson", single, from_start.pairs_met),
+        ("windowed rate", windowed, meetings),
+        ("unequal rates", unequal(met, waited_s), meetings),
     ):
         yield Forecast(model, rates, fitted_to, lambda _: everyone)
     if activity is not None:
-        rates = fit_pair_rates(contacts, activity, length_s)
+        rates = unequal(*first_meetings(contacts, activity, length_s))
         yield Forecast("activity", rates, meetings, partial(repeated, activity, length_s))
 
 

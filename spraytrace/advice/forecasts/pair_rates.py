@@ -14,18 +14,23 @@ _ROUNDS = 100
 _MOST_CONTACTS = 20_000_000
 
 
-def fit_pair_rates(contacts: pl.DataFrame, activity: Activity, length_s: float) -> Floats:
+def fit_pair_rates(met: Floats, waited_s: Floats) -> Floats:
     """Fits λᵢⱼ = aᵢaⱼ, by maximum likelihood from the waits to first meetings.
 
     Each node counts one more meeting, at the fleet's mean rate, so that none has the rate 0.
     """
-    met, waited_s = first_meetings(contacts, activity, length_s)
     typical = np.sqrt(met.sum() / waited_s.sum())
-    factors = np.full(len(activity), typical)
+    factors = np.full(len(met), typical)
     for _ in range(_ROUNDS):
         best = (met.sum(axis=1) + 1) / (waited_s @ factors + 1 / typical)
         factors = np.sqrt(factors * best)  # Half a step, since both ends of a pair move.
     return np.outer(factors, factors)
+
+
+def fit_station_rates(met: Floats, waited_s: Floats) -> Floats:
+    """Fits each node's rate of meeting any station, in the same way."""
+    rates: Floats = (met + 1) / (waited_s + waited_s.sum() / met.sum())
+    return rates
 
 
 def first_meetings(

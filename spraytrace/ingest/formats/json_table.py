@@ -5,7 +5,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import islice
 
@@ -33,9 +33,7 @@ def fits(head: Head) -> float:
 
 def prepare(heads: Sequence[Head]) -> Parser:
     """The columns are the names that the first records have."""
-    keys = (key for record in islice(_records(heads[0]), FEW_ROWS) for key in record.cells or ())
-    if not (names := list(dict.fromkeys(keys))[:_MOST_NAMES]):
-        raise SpraytraceError(f"{heads[0].file.name} is JSON with no objects, so it has no rows.")
+    names = _names_in(islice(_records(heads[0]), FEW_ROWS), heads[0])
 
     def cells_of(head: Head) -> Iterator[Cells]:
         records = _records(head)
@@ -43,6 +41,19 @@ def prepare(heads: Sequence[Head]) -> Parser:
             yield _cells(batch, names, head.file.index)
 
     return prepare_typed(heads, cells_of)
+
+
+def all_cells(head: Head) -> Iterator[Cells]:
+    """The cells of a file that is small enough to hold at once."""
+    records = list(_records(head))
+    yield _cells(records, _names_in(records, head), head.file.index)
+
+
+def _names_in(records: Iterable[Record], head: Head) -> list[str]:
+    keys = (key for record in records for key in record.cells or ())
+    if not (names := list(dict.fromkeys(keys))[:_MOST_NAMES]):
+        raise SpraytraceError(f"{head.file.name} is JSON with no objects, so it has no rows.")
+    return names
 
 
 def _first_names(head: Head) -> frozenset[str]:

@@ -26,18 +26,19 @@ class Legs:
 
 
 def classify_legs(
-    fixes: pl.DataFrame, unbroken: Mask, axes: tuple[str, str], settings: ReadSettings
+    fixes: pl.DataFrame, unbroken: Mask, still: Mask, axes: tuple[str, str], settings: ReadSettings
 ) -> Legs:
     """Sorts legs into segments and gaps.
 
     ``fixes`` holds whole nodes with consecutive ids, sorted by node and time. ``unbroken`` is
-    false for a leg across a break that the source marks.
+    false for a leg across a break that the source marks. ``still`` is true where the node is known
+    to stand in its place, however long that is.
     """
     node_id, t = fixes["node_id"].to_numpy(), fixes["t"].to_numpy()
     duration_s = np.diff(t)
     is_leg = node_id[1:] == node_id[:-1]
     # Unix times with a fraction are rounded by 0.1 µs, which must not turn 120 s into a gap.
-    prompt = is_leg & unbroken & (duration_s <= settings.max_gap_s + TOUCH_S)
+    prompt = is_leg & unbroken & (still | (duration_s <= settings.max_gap_s + TOUCH_S))
     slowest = min(IMPOSSIBLE_SPEED_M_S, settings.max_speed_m_s or np.inf)
     length_m = _lengths(fixes, axes, exact_above_m=slowest * duration_s)
     is_segment = prompt

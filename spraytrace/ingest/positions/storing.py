@@ -10,11 +10,13 @@ import polars as pl
 
 from spraytrace.basics.arrays import Records
 from spraytrace.basics.units import TOUCH_S, format_exact
+from spraytrace.ingest.formats import one_movement
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.positions.checks import TraceChecks
 from spraytrace.ingest.positions.cleaning import Cleaner
 from spraytrace.ingest.positions.legs import classify_legs
 from spraytrace.ingest.positions.segments import SortedRun, buffer_segments, store_segments
+from spraytrace.ingest.positions.standing import hold_in_place
 from spraytrace.ingest.raw.fixes import UNKNOWN, Piece, Tracks
 from spraytrace.ingest.raw.trace import RawTrace
 from spraytrace.ingest.selection import OTHER_NODES, OTHER_TIMES, length_of, origin_of, select_nodes
@@ -57,6 +59,10 @@ def store_tracks(
     until_s = length_of(settings) + (TOUCH_S if raw.waypoints else 0)
     rules = settings.model_copy(update={"max_gap_s": np.inf}) if raw.waypoints else settings
 
+    standing = set[str]()
+    if raw.format == one_movement.READER.name:
+        standing = hold_in_place(raw, names, cleaner, (origin + since_s, origin + until_s), log)
+
     def clean(item: tuple[list[str], Batch]) -> tuple[list[str], Records]:
         rows = cleaner.clean(item[1])
         item[1].clear()
@@ -80,7 +86,9 @@ def store_tracks(
     def store(item: tuple[int, Records]) -> _Stored:
         fixes = _frame(item[1], axes)
         stretch = item[1]["stretch"]
-        legs = classify_legs(fixes, stretch[1:] == stretch[:-1], axes, rules)
+        ids = np.unique(item[1]["node_id"]) if standing else ()
+        still = np.isin(item[1]["node_id"][1:], [i for i in ids if kept[i] in standing])
+        legs = classify_legs(fixes, stretch[1:] == stretch[:-1], still, axes, rules)
         checks.see_legs(legs, rules)
         draft.write("fixes", fixes, item[0])
         draft.write("gaps", legs.gaps, item[0])

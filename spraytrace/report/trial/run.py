@@ -37,7 +37,7 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
         inputs = [] if payload is None else [Path(payload).expanduser()]
         check_output(Path(figure).expanduser(), opened, inputs)
     with progress.task("Running the trial"):
-        trial = follow_trial(opened, settings, str(options["source"]), str(options["collector"]))
+        trial = follow_trial(opened, settings, str(options["source"]), options["collector"])
     if data is not None:
         with progress.task("Coding and moving the payload"):
             trial = replace(trial, payload=deliver(trial, data))

@@ -32,26 +32,31 @@ def timeline_of(trial: Trial) -> Timeline:
         end_s = max(transfer.t_end for transfer in trial.transfers if transfer.kind == "read")
     transfers = [transfer for transfer in trial.transfers if transfer.t_end <= end_s]
     gifts = {transfer.receiver: transfer for transfer in transfers if transfer.kind == "gift"}
-    shown = {trial.source, trial.collector, *gifts}
+    # Of many collectors, those that read nothing would only be empty lanes.
+    readers = {transfer.receiver for transfer in transfers if transfer.kind == "read"}
+    collectors = [name for name in trial.collectors if name in readers] or [trial.collector]
+    shown = {trial.source, *collectors, *gifts}
     if len(shown) > MOST_LANES:  # Then only those through which the collector's packets came.
-        shown = {trial.source, trial.collector}
+        shown = {trial.source, *collectors}
         for node in (transfer.sender for transfer in transfers if transfer.kind == "read"):
             while node != trial.source:
                 shown.add(node)
                 node = gifts[node].sender
     since = {trial.source: trial.created, **{node: gift.t_end for node, gift in gifts.items()}}
-    relays = [node for node in since if node in shown and node != trial.collector]
+    relays = [node for node in since if node in shown and node not in collectors]
     return Timeline(
         trial.created,
         end_s if end_s > trial.created else trial.created + 1,
-        {node: since.get(node) for node in (*relays, trial.collector)},
+        {node: since.get(node) for node in (*relays, *collectors)},
         [transfer for transfer in transfers if {transfer.sender, transfer.receiver} <= shown],
         len(since.keys() - shown),
     )
 
 
 def label(trial: Trial, node: str) -> str:
-    return node + {trial.source: " (source)", trial.collector: " (collector)"}.get(node, "")
+    if node == trial.collector or node in trial.collectors:
+        return f"{node} (collector)"
+    return f"{node} (source)" if node == trial.source else node
 
 
 def in_characters(trial: Trial, timeline: Timeline) -> Iterator[tuple[str, str]]:
@@ -71,7 +76,7 @@ def in_characters(trial: Trial, timeline: Timeline) -> Iterator[tuple[str, str]]
     for transfer in timeline.transfers:
         mark(transfer.sender, transfer.t_end, ">" if transfer.kind == "gift" else "R")
         if transfer.kind == "read":
-            mark(trial.collector, transfer.t_end, "R")
+            mark(transfer.receiver, transfer.t_end, "R")
     for node, line in cells.items():
         yield label(trial, node), "".join(line).rstrip()
     first, last = format_duration(timeline.begin_s), format_duration(timeline.end_s)

@@ -44,6 +44,8 @@ class Kind:
     suggested_flags: Callable[[Sequence[Stage]], str] = lambda stale: ""
     """For a study that has none of this kind, or only these stale ones."""
     needs_contacts: bool = False
+    needs: str | None = None
+    """Another kind, without which there is none of this."""
     reads_all: bool = False
     """Whether it shows the whole study, and so goes stale when any stage is added."""
     replacement_hint: str | None = None

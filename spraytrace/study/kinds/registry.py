@@ -2,13 +2,32 @@
 
 import pyarrow as pa
 
-from spraytrace.study.kinds import advice, contacts, experiment, replay, report, trace, traffic
+from spraytrace.study.kinds import (
+    advice,
+    contacts,
+    experiment,
+    replay,
+    report,
+    stations,
+    trace,
+    traffic,
+)
 from spraytrace.study.kinds.kind import Kind
 from spraytrace.study.manifest import Stage
 
 KINDS: dict[str, Kind] = {
-    module.KIND.name: module.KIND
-    for module in (trace, contacts, replay, traffic, advice, experiment, report)
+    kind.name: kind
+    for kind in (
+        trace.KIND,
+        contacts.KIND,
+        stations.KIND,
+        stations.CONTACTS_KIND,
+        replay.KIND,
+        traffic.KIND,
+        advice.KIND,
+        experiment.KIND,
+        report.KIND,
+    )
 }
 
 

@@ -9,6 +9,17 @@ from spraytrace.study.schemas import COUNT, ID, REAL, schema
 
 REPLAY = "replay"
 
+_RATES = schema(
+    range_m=REAL,
+    start_index=ID,
+    recovery_start=REAL,
+    cohort=ID,
+    pairs=COUNT,
+    pairs_met=COUNT,
+    wait_seconds=REAL,
+    contacts=COUNT,
+    nullable=("range_m",),
+)
 _TABLES = {
     "trials": schema(
         range_m=REAL,
@@ -27,17 +38,8 @@ _TABLES = {
         nullable=("range_m", "delay"),
     ),
     "cohorts": schema(cohort=ID, node_id=ID),
-    "rates": schema(
-        range_m=REAL,
-        start_index=ID,
-        recovery_start=REAL,
-        cohort=ID,
-        pairs=COUNT,
-        pairs_met=COUNT,
-        wait_seconds=REAL,
-        contacts=COUNT,
-        nullable=("range_m",),
-    ),
+    "rates": _RATES,
+    "collector_rates": _RATES,
 }
 
 
@@ -47,7 +49,8 @@ def replay_stage(name: str) -> str:
 
 def _summary(stage: Stage) -> str:
     given, trials = stage.recipe.parameters, counted(stage.facts["trials"], "trial")
-    return f"{trials}, {given['link']} link, T = {listed(given['budgets'])}"
+    text = f"{trials}, {given['link']} link, T = {listed(given['budgets'])}"
+    return f"{text}, to {listed(given['collectors'], 3)}" if "collectors" in given else text
 
 
 def _arguments(stage: Stage) -> list[str]:
@@ -61,7 +64,8 @@ def _arguments(stage: Stage) -> list[str]:
 
 def _constants(stage: Stage, table: str) -> Constants:
     given = stage.recipe.parameters
-    return {"replay": given["name"], **{key: given[key] for key in ("link", "protocol", "starts")}}
+    shared = {key: given[key] for key in ("link", "protocol", "starts")}
+    return {"replay": given["name"], "pool": ",".join(given.get("collectors", ())), **shared}
 
 
 KIND = Kind(
@@ -70,7 +74,10 @@ KIND = Kind(
     summary=_summary,
     arguments=_arguments,
     tables=_TABLES,
-    views=(Views("replay", "trials", ("trials", "summary", "cohorts", "rates")),),
+    views=(
+        Views("replay", "trials", ("trials", "summary", "cohorts", "rates")),
+        Views("collector_rates", "collector_rates", ("collector_rates",)),
+    ),
     constants=_constants,
     plural="replays",
     suggested_flags=lambda stale: "--budget T --w all",

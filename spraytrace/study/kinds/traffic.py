@@ -112,7 +112,8 @@ def _arguments(stage: Stage) -> list[str]:
 
 def _constants(stage: Stage, table: str) -> Constants:
     given = stage.recipe.parameters
-    pool = {"pool": ",".join(given["collectors"] or ())} if table == MESSAGES else {}
+    label = stage.facts.get("pool") or ",".join(given["collectors"] or ())
+    pool = {"pool": label} if table == MESSAGES else {}
     return {"traffic": given["name"], **pool}
 
 

@@ -2,12 +2,12 @@
 
 CREATE VIEW trials AS
 SELECT
-    replay, range_m, budget, w, recovery_start, cohort, s.node AS source, c.node AS collector,
-    delay, transmissions, packets_sent, link, protocol, trial, created,
-    trace_end() - recovery_start AS horizon
+    replay, range_m, budget, w, recovery_start, cohort, s.node AS source,
+    if(pool = '', c.node, pool) AS collector, delay, transmissions, packets_sent, link, protocol,
+    trial, created, trace_end() - recovery_start AS horizon
 FROM stored.trials
 JOIN stored.nodes AS s ON s.node_id = source_id
-JOIN stored.nodes AS c ON c.node_id = collector_id;
+JOIN stored.names AS c ON c.node_id = collector_id;
 
 CREATE VIEW cohorts AS
 SELECT replay, cohort, node FROM stored.cohorts JOIN stored.nodes USING (node_id);

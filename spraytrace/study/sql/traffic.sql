@@ -7,7 +7,7 @@ SELECT
 FROM stored.traffic_settings AS settings
 JOIN stored.traffic_messages USING (traffic, setting)
 JOIN stored.nodes AS s ON s.node_id = source_id
-JOIN stored.nodes AS c ON c.node_id = collector_id;
+JOIN stored.names AS c ON c.node_id = collector_id;
 
 CREATE VIEW traffic_runs AS
 SELECT * RENAME (delivered_messages AS delivered)
@@ -22,8 +22,8 @@ SELECT
     size
 FROM stored.traffic_settings AS settings
 JOIN stored.traffic_log AS log USING (traffic, setting)
-JOIN stored.nodes AS n ON n.node_id = log.node_id
-LEFT JOIN stored.nodes AS p ON p.node_id = peer_id;
+JOIN stored.names AS n ON n.node_id = log.node_id
+LEFT JOIN stored.names AS p ON p.node_id = peer_id;
 
 -- The runs of a setting, pooled. The quantiles are Aalen and Johansen's: a message that expires or
 -- is lost is never delivered, and only a pending one is censored.

@@ -1,17 +1,21 @@
 """Runs one trial exactly as a replay does, and keeps all that happens in it."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from pydantic import model_validator
 
+from spraytrace.basics.arrays import NodeIds
 from spraytrace.basics.errors import SpraytraceError, did_you_mean
-from spraytrace.basics.settings import Positive, Several
+from spraytrace.basics.settings import Positive, Several, as_list
 from spraytrace.basics.units import listed
-from spraytrace.networks.cohorts import CohortSettings, draw_cohorts
+from spraytrace.networks.cohorts import CohortSettings, cohorts_around, draw_cohorts
+from spraytrace.networks.collectors import Pool, contact_stages, find_pool
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.options.replay import PAPER_PROTOCOL, TrialOptions
-from spraytrace.protocol.allocations import list_allocations
+from spraytrace.protocol.allocations import Allocation, list_allocations
 from spraytrace.protocol.settings import BudgetList, LinkSettings, WList
 from spraytrace.study.folder import Study
 from spraytrace.trials.plan import start_spans
@@ -42,43 +46,96 @@ class TrialSettings(LinkSettings, CohortSettings, TimingSettings, options=TrialO
         return self
 
 
-def follow_trial(study: Study, settings: TrialSettings, source: str, collector: str) -> Trial:
+@dataclass(frozen=True, kw_only=True)
+class TrialSetup:
+    """All that decides one trial, but for the link. Nodes and stations go by the study's ids."""
+
+    node_ids: NodeIds
+    """The network's nodes, without stations."""
+    range_m: float | None
+    allocation: Allocation
+    source: int
+    pool: Pool
+    """Its collectors, even if there is just one."""
+    collector: str
+    """What to call them."""
+    created_s: float
+    start_s: float
+    protocol: str = PAPER_PROTOCOL
+
+
+def follow_trial(
+    study: Study, settings: TrialSettings, source: str, collector: str | int | Sequence[str]
+) -> Trial:
     ((start_s, _),), (node_ids,) = start_spans(study, settings), draw_cohorts(study, settings)
     (allocation,) = list_allocations(settings.budgets, settings.ws, len(node_ids), PAPER_PROTOCOL)
     range_m = study.require_ranges(settings.range_m)[0]
-    names = study.nodes["node"].gather(node_ids).to_list()
-    pair = _index(study, names, source, "--source"), _index(study, names, collector, "--collector")
-    if source == collector:
+    if source not in study.nodes["node"]:
+        raise _unknown(study, node_ids, "--source", source)
+    # A node's name may itself have a comma.
+    is_one_name = isinstance(collector, str) and collector in study.names
+    names = sorted({*map(str, [collector] if is_one_name else as_list(collector))})
+    if not names:
+        raise SpraytraceError("--collector: Give at least one value.")
+    pool, source_id = find_pool(study, names), study.names.index(source)
+    contact_stages(study, [range_m], pool)
+    if source_id in pool.nodes:
         raise SpraytraceError(f"{source!r} is both source and collector. Give two nodes.")
-    created_s = start_s if settings.created_s is None else settings.created_s
-    draws = Draws(*(np.array([value]) for value in (*pair, created_s, start_s)))
-    (contacts,) = cohort_contacts(study, range_m, [node_ids])
-    replayer = Replayer(contacts, len(names), draws, settings, PAPER_PROTOCOL)
+    if len(pool.ids) > 1:  # As in a replay, the cohort makes room for several collectors.
+        (node_ids,) = cohorts_around(study, settings, pool)
+    for flag, node in (("--source", source_id), *(("--collector", node) for node in pool.nodes)):
+        if node not in node_ids:
+            raise _unknown(study, node_ids, flag, study.names[node])
+    setup = TrialSetup(
+        node_ids=node_ids,
+        range_m=range_m,
+        allocation=allocation,
+        source=source_id,
+        pool=pool,
+        collector=",".join(names),
+        created_s=start_s if settings.created_s is None else settings.created_s,
+        start_s=start_s,
+    )
+    return follow(study, settings, setup)
+
+
+def follow(study: Study, link: LinkSettings, setup: TrialSetup) -> Trial:
+    """Replays one trial, and lists its transfers."""
+    ids, pool = setup.pool.joined_to(setup.node_ids), setup.pool.within(setup.node_ids)
+    names, allocation = [study.names[i] for i in ids], setup.allocation
+    source = np.searchsorted(ids, setup.source)
+    values = source, pool.ids[0], setup.created_s, setup.start_s
+    draws = Draws(*(np.array([value]) for value in values))
+    (contacts,) = cohort_contacts(study, setup.range_m, [ids])
+    replayer = Replayer(contacts, len(setup.node_ids), draws, link, setup.protocol, pool)
     delay_s, transmissions, packets_sent = (value.item() for value in replayer.run(allocation))
     spray = replayer.final_state(allocation)
     return Trial(
-        source=source,
-        collector=collector,
+        source=names[source],
+        collector=setup.collector,
+        collectors=tuple(names[i] for i in pool.ids),
         budget=allocation.budget,
         w=allocation.w,
-        range_m=range_m,
-        link=settings.link,
-        created=created_s,
-        recovery_start=start_s,
+        range_m=setup.range_m,
+        link=link.link,
+        created=setup.created_s,
+        recovery_start=setup.start_s,
         delay=delay_s if delay_s < np.inf else None,
         transmissions=int(transmissions),
         packets_sent=int(packets_sent),
-        transfers=transfers_of(spray, pair[1], names, replayer.link, start_s),
+        transfers=transfers_of(spray, names, replayer.link, setup.start_s),
     )
 
 
-def _index(study: Study, names: list[str], name: str, flag: str) -> int:
-    if name in names:
-        return names.index(name)
+def _unknown(study: Study, node_ids: NodeIds, flag: str, name: str) -> SpraytraceError:
+    """Says why a name is not among the network's nodes."""
+    names = study.nodes["node"].gather(node_ids).to_list()
     if name in study.nodes["node"]:
-        raise SpraytraceError(
+        return SpraytraceError(
             f"{flag}: --cohort or --min-active-days leaves out {name!r}. "
             f"The network has {listed(names, 5)}."
         )
+    if name in study.names:
+        return SpraytraceError(f"{flag}: {name!r} is a station, and only collects.")
     hint = did_you_mean(name, names) or f" It has {listed(names, 5)}."
-    raise SpraytraceError(f"{flag}: the study has no node {name!r}.{hint}")
+    return SpraytraceError(f"{flag}: the study has no node {name!r}.{hint}")

@@ -14,7 +14,7 @@ class Transfer:
     """Seconds from the study's origin. They differ only on a limited link."""
     sender: str
     receiver: str
-    """The same as the sender where the collector reads its own packets."""
+    """In a read, the collector that reads. That is the sender, if the packets are its own."""
     packets: tuple[int, ...]
     """Their numbers, from 0. A gift of more than w sends the first w, and the rest is quota."""
 
@@ -39,6 +39,9 @@ class Trial:
 
     source: str
     collector: str
+    """As the ``trials`` view has it: a node's name, ``A,B`` or ``stations``."""
+    collectors: tuple[str, ...] = ()
+    """The name of each node or station that collects."""
     budget: Fraction
     w: int
     range_m: float | None

@@ -11,7 +11,7 @@ from spraytrace.trials.single.result import Transfer
 
 
 def transfers_of(
-    spray: Spray, collector: int, names: Sequence[str], link: LinkModel, start_s: float
+    spray: Spray, names: Sequence[str], link: LinkModel, start_s: float
 ) -> tuple[Transfer, ...]:
     """Lists a trial's transfers, in an order in which every sender has what it sends.
 
@@ -23,7 +23,7 @@ def transfers_of(
     received, read_from, ordered = {}, {}, []
     for index, (t, until, sender, receiver, low, given) in enumerate(log):
         if not given:
-            read_from[sender, until] = t
+            read_from[sender, receiver, until] = t
             continue
         received[receiver] = index
         gift = Transfer(
@@ -37,17 +37,17 @@ def transfers_of(
         ordered.append(((t, index, 0), gift))
 
     reads = defaultdict(list)
-    for packet, (until, holder) in enumerate(spray.seen.tolist()):
+    for packet, (until, holder, reader) in enumerate(spray.seen.tolist()):
         if until < np.inf:
-            reads[holder, until].append(packet)
-    for (holder, until), packets in reads.items():
-        t = read_from.get((holder, until), until)
+            reads[holder, reader, until].append(packet)
+    for (holder, reader, until), packets in reads.items():
+        t = read_from.get((holder, reader, until), until)
         read = Transfer(
             kind="read",
             t_start=max(t * tick_s, start_s),
             t_end=max(until * tick_s, start_s),
             sender=names[holder],
-            receiver=names[collector],
+            receiver=names[reader],
             packets=tuple(packets),
         )
         # The slotted link has the collector read its own packets in the slot before the first.

@@ -1,0 +1,1 @@
+"""The stations stage: sites from a file, or chosen so that the most data arrives in time."""

@@ -1,0 +1,72 @@
+"""The stations command."""
+
+from pathlib import Path
+from typing import Annotated, Any, Unpack
+
+import typer
+
+import spraytrace
+from spraytrace.basics.units import format_exact
+from spraytrace.cli.options import Json, Study, with_flags
+from spraytrace.cli.terminal import say, say_table
+from spraytrace.options.stations import StationsOptions
+
+_MOST_SHOWN = 40
+
+_File = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FILE]", help="A table of station, lat and lon; or GeoJSON points."),
+]
+
+
+@with_flags
+def stations(
+    study: Study, file: _File = None, *, json: Json = False, **options: Unpack[StationsOptions]
+) -> None:
+    """Add fixed sites that collect, or choose where to put them.
+
+    With neither a file nor --place, it lists the study's stations.
+    """
+    found = spraytrace.set_stations(study, file, **options)
+
+    from json import dumps
+
+    from spraytrace.advice.stations import sentences
+    from spraytrace.study.folder import Study as Folder
+
+    if json:
+        print(dumps(_as_plain(found), allow_nan=False))
+        return
+    _say_sites(found)
+    if placement := found.placement:
+        say("\n" + " ".join([sentences.claim(placement), *sentences.support(placement)]) + "\n")
+        say_table(sentences.HEADER, sentences.rows(placement))
+        say(f"\n{sentences.setting(placement)}. {sentences.method(placement)}")
+    opened = Folder.open(study)
+    wanted_m = placement and placement.range_m
+    if found.passes.is_empty() or (wanted_m and wanted_m not in found.passes["range_m"]):
+        range_m = format_exact(wanted_m) if wanted_m else "M"
+        say(f"\nFor their contacts, run: {opened.command('contacts', '--range', range_m)}")
+    if placement:
+        say(f"\nFor the curve and the map, run: {opened.command('report')}")
+
+
+def _say_sites(found: "spraytrace.Stations") -> None:
+    header = [name.capitalize() for name in found.sites.columns]
+    rows = [[name, *map(format_exact, place)] for name, *place in found.sites.iter_rows()]
+    for (range_m,), passes in found.passes.partition_by("range_m", as_dict=True).items():
+        header += [f"Contacts at {format_exact(range_m)} m", "Nodes"]
+        for row, counts in zip(rows, passes["contacts", "nodes"].iter_rows(), strict=True):
+            row += [f"{count:,}" for count in counts]
+    say_table(header, rows[:_MOST_SHOWN], left=1)
+    if len(rows) > _MOST_SHOWN:
+        say(f"And {len(rows) - _MOST_SHOWN:,} more, which --json and the view stations list.")
+
+
+def _as_plain(value: Any) -> Any:
+    """A table becomes a list of rows."""
+    if hasattr(value, "to_dicts"):
+        return value.to_dicts()
+    if hasattr(value, "__dataclass_fields__"):
+        return {name: _as_plain(item) for name, item in vars(value).items()}
+    return value

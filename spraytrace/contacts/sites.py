@@ -1,4 +1,4 @@
-"""Finds the exact contacts between nodes and fixed sites, with one DuckDB query."""
+"""Finds the exact contacts between nodes and fixed sites, with DuckDB."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,10 +13,10 @@ from spraytrace.basics.arrays import Floats, NodeIds
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.plane import Plane
 from spraytrace.basics.units import TOUCH_S
+from spraytrace.contacts.solver import contacts_sql
 from spraytrace.study.engine import (
     exact_paths,
     limit_memory,
-    load_sql,
     no_room_as_os_error,
     open_engine,
 )
@@ -39,7 +39,7 @@ def site_contacts(
     span_s: tuple[float, float] = (-math.inf, math.inf),
     spill: Path | None = None,
 ) -> Iterator[duckdb.DuckDBPyRelation]:
-    """Yields ``range_m``, ``node_id``, ``station_id``, ``t_start`` and ``t_end``, in no order.
+    """Yields ``range_m``, ``node_id``, ``station_id``, ``t_start`` and ``t_end``, in that order.
 
     ``sites`` has a row of the trace's two axes for each ``station_id``. The contacts are those of
     all nodes unless ``node_ids`` are given, and are cut off at the ends of the span.
@@ -52,7 +52,7 @@ def site_contacts(
     lowest = math.floor(math.log2(max(ranges_m)))
     parameters = {
         "segments": exact_paths(study.files(TRACE, "segments")),
-        "ranges_m": list(map(float, ranges_m)),
+        "parties": max(study.trace.nodes, len(sites)),
         "max_range_m": float(max(ranges_m)),
         "lowest_level": lowest,
         "highest_level": max(_WIDEST_LEVEL, lowest + 2),
@@ -60,20 +60,29 @@ def site_contacts(
         "north": plane.directions[1].tolist(),
         "since_s": span_s[0],
         "until_s": span_s[1],
-        "touch_s": TOUCH_S,
     }
-    macros = ("macros/arithmetic", "macros/geographic" if geographic else "macros/planar")
+    rows = pl.DataFrame(table, ["x", "y", "z", "east", "north"], orient="row")
+    tables = {
+        "sites": rows.with_row_index("site_id"),
+        "ranges": pl.DataFrame({"range_m": list(map(float, ranges_m))}).with_row_index("range_id"),
+        "wanted_nodes": pl.DataFrame({"node_id": wanted}),
+    }
+    macros = ("arithmetic", "links", "geographic" if geographic else "planar", "sites")
     with no_room_as_os_error(), open_engine(spill=spill) as engine:
         limit_memory(engine)
         engine.execute(f"SET disabled_optimizers = '{_DISABLED_OPTIMIZERS}'")
-        for name in (*macros, "stations/macros"):
-            engine.execute(load_sql("spraytrace.contacts", name))
-        rows = pl.DataFrame(table, ["x", "y", "z", "east", "north"], orient="row")
-        engine.register("sites", rows.with_row_index("site_id").to_arrow())
-        engine.register("wanted_nodes", pl.DataFrame({"node_id": wanted}).to_arrow())
-        query = load_sql("spraytrace.contacts", "stations/site_contacts")
+        for name in macros:
+            engine.execute(contacts_sql(f"macros/{name}"))
+        for name, given in tables.items():
+            engine.register(name, given.to_arrow())
         try:
-            engine.execute(f"CREATE TABLE contacts AS {query}", parameters)
+            engine.execute("SET preserve_insertion_order = false")
+            engine.execute(contacts_sql("site_pieces"), parameters)
+            # The merge relies on the order of its rows, as it does among the fleet's contacts.
+            engine.execute("SET preserve_insertion_order = true; SET threads = 1")
+            merged = f"SELECT * EXCLUDE (link) FROM ({contacts_sql('09_merged')})"
+            engine.execute(f"CREATE TABLE contacts AS {merged}", {"touch_s": TOUCH_S})
+            engine.execute("DROP TABLE pieces")
             yield engine.table("contacts")
         except duckdb.OutOfMemoryException:
             raise SpraytraceError(

@@ -76,7 +76,7 @@ class Solver:
         self._parsed: dict[str, duckdb.Statement] = {}
         engine.execute(f"CREATE MACRO units_per_cell() AS {UNITS_PER_CELL}")
         for name in (*_MACROS, "planar" if problem.axes == PLANAR else "geographic"):
-            engine.execute(_sql(f"macros/{name}"))
+            engine.execute(contacts_sql(f"macros/{name}"))
         engine.execute("CREATE TABLE ranges (range_id BIGINT, range_m DOUBLE)")
         engine.executemany("INSERT INTO ranges VALUES (?, ?)", list(enumerate(problem.ranges_m)))
 
@@ -121,7 +121,7 @@ class Solver:
     def _run(self, query: str, parameters: dict[str, Any]) -> duckdb.DuckDBPyConnection:
         """Runs a query with those parameters that it names. Each query is parsed only once."""
         if query not in self._parsed:
-            text = re.sub(r"\{([\w/]+)\}", lambda file: _sql(file[1]), query)
+            text = re.sub(r"\{([\w/]+)\}", lambda file: contacts_sql(file[1]), query)
             (self._parsed[query],) = self._engine.extract_statements(text)
         statement = self._parsed[query]
         named = {name: parameters[name] for name in statement.named_parameters}
@@ -147,5 +147,5 @@ def open_solver(problem: ContactProblem, spill: Path, memory_bytes: int) -> Iter
             ) from None
 
 
-def _sql(name: str) -> str:
+def contacts_sql(name: str) -> str:
     return load_sql("spraytrace.contacts", name)

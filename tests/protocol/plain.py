@@ -2,7 +2,7 @@
 
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import combinations
 from typing import NamedTuple
@@ -29,6 +29,17 @@ class Case:
     created: int
     start: int
     seed: int
+    pooled: tuple = ()
+    """More collectors. Of all the collectors, the last ``stations`` nodes only collect."""
+    stations: int = 0
+
+    @property
+    def collectors(self):
+        return sorted({self.collector, *self.pooled})
+
+    @property
+    def carriers(self):
+        return self.nodes - self.stations
 
     @property
     def packets(self):
@@ -96,6 +107,17 @@ def crowds(draw):
     )
 
 
+@st.composite
+def pools(draw, base):
+    """The same, but with several collectors: stations, nodes, or both."""
+    case, rng = draw(base), random.Random(draw(st.integers(0, 10**6)))
+    stations = rng.randint(0, min(3, case.nodes - 1))
+    source, *others = rng.sample(range(case.nodes - stations), case.nodes - stations)
+    named = others[: rng.randint(0 if stations else 1, 3)]
+    first, *pooled = [*named, *range(case.nodes - stations, case.nodes)]
+    return replace(case, source=source, collector=first, pooled=tuple(pooled), stations=stations)
+
+
 class World:
     def __init__(self, case):
         self.case = case
@@ -105,7 +127,7 @@ class World:
 
     def gift(self, giver, receiver):
         case, count = self.case, len(self.held[giver])
-        if self.held[receiver] or case.protocol == "direct":
+        if self.held[receiver] or receiver >= case.carriers or case.protocol == "direct":
             return 0
         if case.protocol == "epidemic":
             return count
@@ -134,7 +156,7 @@ def ideal(case):
         links = case.links(t)
         while True:
             if t >= case.start:
-                for node in {case.collector} | {a for a, b in links if b == case.collector}:
+                for node in {*case.collectors, *(a for a, b in links if b in case.collectors)}:
                     world.seen |= set(world.held[node])
                 recovered_at = min(recovered_at, t if world.recovered else math.inf)
             if not (useful := [link for link in links if world.gift(*link)]):
@@ -156,16 +178,19 @@ def slotted(case, schedules=None):
     world, key, recovered_at = World(case), mix_key(case.seed, case.source), math.inf
     for t in range(case.created, 60):
         if t == case.start:
-            world.seen = set(world.held[case.collector])
+            world.seen = {packet for node in case.collectors for packet in world.held[node]}
             recovered_at = t - 1 if world.recovered else math.inf
         links, reading = case.links(t), t >= case.start and not world.recovered
-        reads = {(a, b) for a, b in links if reading and b == case.collector}
+        reads = {(a, b) for a, b in links if reading and b in case.collectors}
         useful = {link for link in links if world.gift(*link)}
         useful |= {link for link in reads if set(world.held[link[0]]) - world.seen}
         if schedules is None:
-            schedule = []
+            schedule, read = [], set(world.seen)
             for link in sorted(useful, key=lambda link: tie_rank(mix_key(key, t), *link)):
-                schedule += [link] if legal([*schedule, link], links) else []
+                is_news = link in reads and len(read) < case.w and set(world.held[link[0]]) - read
+                if (is_news or world.gift(*link)) and legal([*schedule, link], links):
+                    schedule.append(link)
+                    read |= set(world.held[link[0]] if link in reads else ())
         else:
             schedule = schedules.get(t, [])
             assert set(schedule) <= useful
@@ -195,7 +220,7 @@ class LimitedWorld(World):
         super().__init__(case)
         self.packet_s, self.key = packet_s, mix_key(case.seed, case.source)
         self.transfers, self.free_at = [], [case.created] * case.nodes
-        self.recovered_at = math.inf
+        self.recovered_at, self.last_arrival = math.inf, -math.inf
 
     def rooms(self, t):
         """For both directions of every open link, the whole packets that fit once it is free."""
@@ -212,11 +237,18 @@ class LimitedWorld(World):
         return unseen[: self.case.w - len(self.seen)]
 
     def read_own_packets(self, t):
-        collector = self.case.collector
-        self.seen = set(self.unread(collector))
+        def arrival(node):
+            return max([t, *(each.until for each in self.transfers if each.receiver == node)])
+
+        for collector in sorted(self.case.collectors, key=arrival):
+            if self.unread(collector):
+                self.count(self.unread(collector), arrival(collector))
+
+    def count(self, packets, arrival):
+        self.seen |= set(packets)
+        self.last_arrival = max(self.last_arrival, arrival)
         if self.recovered:
-            arrivals = [each.until for each in self.transfers if each.receiver == collector]
-            self.recovered_at = max([t, *arrivals])
+            self.recovered_at = self.last_arrival
 
     def begin_a_transfer(self, t):
         """Begins the read, or else the gift, that ranks first. False if there is none."""
@@ -225,9 +257,9 @@ class LimitedWorld(World):
         links = sorted(rooms, key=lambda link: tie_rank(self.key, *link))
         free = [(a, b) for a, b in links if self.free_at[a] <= t and self.free_at[b] <= t]
         to_be_read = {
-            a for a, b in links if b == case.collector and t >= case.start and self.unread(a)
+            a for a, b in links if b in case.collectors and t >= case.start and self.unread(a)
         }
-        reads = [(a, b) for a, b in free if a in to_be_read and b == case.collector]
+        reads = [(a, b) for a, b in free if a in to_be_read and b in case.collectors]
         gifts = [(a, b) for a, b in free if a not in to_be_read and self.gift(a, b)]
         if reads:
             self.begin_read(t, *reads[0], rooms[reads[0]])
@@ -237,10 +269,8 @@ class LimitedWorld(World):
 
     def begin_read(self, t, holder, collector, room):
         packets = self.unread(holder)[:room]
-        self.seen |= set(packets)
         self.occupy(t, holder, collector, len(packets), given=0)
-        if self.recovered:
-            self.recovered_at = self.free_at[collector]
+        self.count(packets, self.free_at[collector])
 
     def begin_gift(self, t, giver, receiver, room):
         """Beyond w packets a gift is quota, which takes no time to send."""

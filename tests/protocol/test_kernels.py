@@ -17,7 +17,7 @@ from spraytrace.protocol import ideal, limited, slotted
 from spraytrace.protocol.records import make_trials
 from spraytrace.protocol.rules import make_rule
 from tests.protocol import plain
-from tests.protocol.plain import SCHEMA, cases, crowds
+from tests.protocol.plain import SCHEMA, cases, crowds, pools
 
 many = settings(max_examples=5 * settings().max_examples)
 PACKET_S = st.sampled_from([0.25, 0.5, 1, 2])
@@ -25,15 +25,16 @@ LINKS = {"ideal": ideal.run, "slotted": slotted.run, "limited": partial(limited.
 
 
 @lru_cache(maxsize=1)
-def network_of(contacts, nodes):
+def network_of(contacts, *parties):
     """Kept for the next run, since building it takes longer than any trial."""
-    return build_network(pl.DataFrame(contacts, SCHEMA, orient="row"), nodes)
+    return build_network(pl.DataFrame(contacts, SCHEMA, orient="row"), *parties)
 
 
 def run(link, case, trials=None):
+    network = network_of(tuple(case.contacts), case.carriers, case.stations, (*case.collectors,))
     if trials is None:
-        trials = make_trials([case.source], case.collector, case.created, case.start)
-    network = network_of(tuple(case.contacts), case.nodes)
+        address = network.addresses[case.collector]
+        trials = make_trials([case.source], address, case.created, case.start)
     spray = link(
         network, make_rule(case.budget, case.w, case.tail, case.protocol), case.seed, trials
     )
@@ -75,6 +76,17 @@ def test_limited_equals_plain_python(case, packet_s):
 @many
 @given(crowds(), PACKET_S)
 def test_limited_equals_plain_python_in_a_crowd(case, packet_s):
+    compare_limited(case, packet_s)
+
+
+@settings(max_examples=3 * settings().max_examples)
+@given(pools(cases() | crowds()), PACKET_S)
+def test_pooled_collectors_equal_plain_python_on_every_link(case, packet_s):
+    for link, twin in ((ideal.run, plain.ideal), (slotted.run, plain.slotted)):
+        outcomes, spray = run(link, case)
+        assert outcomes == [twin(case)]
+        assert not spray.nodes["held"][case.carriers :].any()
+        assert set(spray.seen["reader"][np.isfinite(spray.seen["t"])]) <= set(case.collectors)
     compare_limited(case, packet_s)
 
 

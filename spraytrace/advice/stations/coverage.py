@@ -52,7 +52,7 @@ class Stretch:
         with site_contacts(
             study, sites, [range_m], node_ids=self.node_ids, span_s=self.span_s
         ) as found:
-            contacts = pl.DataFrame(found.order("node_id").pl())
+            contacts = pl.DataFrame(found.pl())
         first, after = self._moments_served(contacts)
         site = contacts["station_id"].to_numpy()
         passes, by_site = np.bincount(site, minlength=len(sites)), np.argsort(site)

@@ -1,6 +1,5 @@
 """Chooses sites on the first half of a trace, and only then looks at the second."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +11,7 @@ from spraytrace.advice.stations.coverage import Bits, Stretch, as_mask, union
 from spraytrace.advice.stations.search import choose
 from spraytrace.analysis.design import Design, renumber, time_groups
 from spraytrace.analysis.estimates import share_interval
-from spraytrace.basics.arrays import Floats, Integers, NodeIds
+from spraytrace.basics.arrays import Floats, Integers, Mask, NodeIds
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.plane import Plane
 from spraytrace.basics.units import format_duration, format_exact
@@ -21,8 +20,8 @@ from spraytrace.runtime import progress
 from spraytrace.study.folder import Study
 from spraytrace.study.trace import GEOGRAPHIC
 
-BUSIEST_APART = 5
-"""In ranges. Closer sites are one place, of which the baseline takes just the busiest."""
+_SPACINGS = (0, 2, 5, 10, 25, 50, 100, 250)
+"""In ranges: how far apart the busiest places may be kept. They get what serves them best."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +43,7 @@ class Placed:
     chosen: list[int]
     """Indices of candidates, as are the busiest."""
     busiest: list[int]
+    busiest_apart_m: float
     shares: pl.DataFrame
     proved_best: bool
     covers: tuple[str, ...]
@@ -65,24 +65,39 @@ def place(study: Study, request: Request) -> Placed:
     )
     with progress.task("Choosing sites on the first half", 3) as advance:
         candidates = request.candidates
-        candidates = propose_sites(study, first, range_m) if candidates is None else candidates
+        candidates = (
+            propose_sites(study, first, range_m, request.count)
+            if candidates is None
+            else candidates
+        )
         advance(1)
         sites = np.vstack([existing, candidates])
         bits, passes = first.collected(study, sites, range_m)
         advance(1)
         standing = len(existing)
-        chosen, proved = choose(bits[standing:] & ~union(bits[:standing]), request.count)
+        adding = bits[standing:] & ~union(bits[:standing])
+        chosen, proved = choose(adding, request.count)
         if not chosen:
             raise SpraytraceError(_nothing_helps(request))
-        busiest = _busiest(study, sites, passes, standing, range_m)[: len(chosen)]
+        points = Plane.around(sites, geographic=study.trace.axes == GEOGRAPHIC).in_space(sites)
+        rankings = {
+            spacing * range_m: _busiest(points, passes, standing, len(chosen), spacing * range_m)
+            for spacing in _SPACINGS
+        }
+        numbers = range(0 if standing else 1, len(chosen) + 1)
+        baselines = [_best_of(rankings, adding, number) for number in numbers]
     with progress.task("Checking them on the second half"):
-        used = [*range(standing), *(standing + site for site in chosen + busiest)]
-        later, design = second.collected(study, sites[used], range_m)[0], _design(second)
-        rows = _shares(bits[used], later, standing, len(chosen), design)
+        ours = [_with_existing(standing, chosen[:number]) for number in numbers]
+        theirs = [_with_existing(standing, baseline) for _, baseline in baselines]
+        used, later = sorted(set().union(*ours, *theirs)), np.zeros_like(bits)
+        later[used], design = second.collected(study, sites[used], range_m)[0], _design(second)
+        rows = [_row(bits, later, *each, design) for each in zip(ours, theirs, strict=True)]
+    apart_m, busiest = baselines[-1]
     return Placed(
         candidates=candidates,
         chosen=chosen,
         busiest=busiest,
+        busiest_apart_m=apart_m,
         shares=pl.DataFrame(rows),
         proved_best=proved,
         covers=tuple(design.groups),
@@ -102,16 +117,33 @@ def _nothing_helps(request: Request) -> str:
 
 
 def _busiest(
-    study: Study, sites: Floats, passes: Integers, standing: int, range_m: float
+    points: Floats, passes: Integers, standing: int, count: int, apart_m: float
 ) -> list[int]:
-    """Ranks the candidates by their passes. Those beside a busier or existing site come last."""
-    points = Plane.around(sites, geographic=study.trace.axes == GEOGRAPHIC).in_space(sites)
-    taken, beside = list(range(standing)), list[int]()
-    for site in standing + np.argsort(-passes[standing:], kind="stable"):
-        distances_m = np.linalg.norm(points[taken] - points[site], axis=1)
-        is_apart = passes[site] and (distances_m >= BUSIEST_APART * range_m).all()
-        (taken if is_apart else beside).append(int(site))
-    return [site - standing for site in taken[standing:] + beside]
+    """Takes candidates by their passes. One that is close to a site already taken comes last."""
+    order = np.argsort(-passes[standing:], kind="stable")
+    places, taken = points[standing:][order], np.zeros(len(order), bool)
+
+    def away_from(point: Floats) -> Mask:
+        return np.asarray(np.linalg.norm(places - point, axis=1) >= apart_m)
+
+    apart, ranks = passes[standing:][order] > 0, list[int]()
+    for point in points[:standing]:
+        apart &= away_from(point)
+    while len(ranks) < count:
+        ranks.append(int(np.argmax(apart & ~taken if (apart & ~taken).any() else ~taken)))
+        taken[ranks[-1]] = True
+        apart &= away_from(places[ranks[-1]])
+    return [int(site) for site in order[ranks]]
+
+
+def _best_of(rankings: dict[float, list[int]], rows: Bits, count: int) -> tuple[float, list[int]]:
+    """The spacing at which so many of the busiest places collect the most, and those places."""
+    apart_m = max(rankings, key=lambda m: np.bitwise_count(union(rows[rankings[m][:count]])).sum())
+    return apart_m, rankings[apart_m][:count]
+
+
+def _with_existing(standing: int, candidates: list[int]) -> list[int]:
+    return [*range(standing), *(standing + site for site in candidates)]
 
 
 def _design(stretch: Stretch) -> Design:
@@ -122,28 +154,24 @@ def _design(stretch: Stretch) -> Design:
     return Design.of(renumber(stretch.sources, renumber(windows)), **times, nodes=stretch.sources)
 
 
-def _shares(
-    earlier: Bits, later: Bits, standing: int, count: int, design: Design
-) -> Iterator[dict[str, Any]]:
-    """A row for each number of stations. Bits are of the existing, the chosen and the busiest."""
-    for added in range(0 if standing else 1, count + 1):
-        ours = [*range(standing + added)]
-        theirs = [*range(standing), *range(standing + count, standing + count + added)]
-        in_time, at_busiest = (as_mask(union(later[sites])) for sites in (ours, theirs))
-        share, better = in_time.mean(), in_time.astype(float) - at_busiest
-        trials = design.effective_trials((in_time - share) / len(in_time))
-        _, low, high = share_interval(float(share), trials)
-        gain = float(better.mean())
-        margin = design.margin((better - gain) / len(better)) if better.any() else 0.0
-        yield {
-            "stations": standing + added,
-            "first_half": as_mask(union(earlier[ours])).mean(),
-            "second_half": share,
-            "second_half_low": low,
-            "second_half_high": high,
-            "busiest_first_half": as_mask(union(earlier[theirs])).mean(),
-            "busiest_second_half": at_busiest.mean(),
-            "gain": gain,
-            "gain_low": max(gain - margin, -1.0),
-            "gain_high": min(gain + margin, 1.0),
-        }
+def _row(
+    earlier: Bits, later: Bits, ours: list[int], theirs: list[int], design: Design
+) -> dict[str, Any]:
+    """How the chosen sites and the busiest ones fare in the two halves."""
+    in_time, at_busiest = (as_mask(union(later[sites])) for sites in (ours, theirs))
+    share, better = float(in_time.mean()), in_time.astype(float) - at_busiest
+    _, low, high = share_interval(share, design.effective_trials((in_time - share) / len(in_time)))
+    gain = float(better.mean())
+    margin = design.margin((better - gain) / len(better)) if better.any() else 0.0
+    return {
+        "stations": len(ours),
+        "first_half": as_mask(union(earlier[ours])).mean(),
+        "second_half": share,
+        "second_half_low": low,
+        "second_half_high": high,
+        "busiest_first_half": as_mask(union(earlier[theirs])).mean(),
+        "busiest_second_half": at_busiest.mean(),
+        "gain": gain,
+        "gain_low": max(gain - margin, -1.0),
+        "gain_high": min(gain + margin, 1.0),
+    }

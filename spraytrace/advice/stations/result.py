@@ -21,6 +21,8 @@ class Placement:
     """
     busiest: pl.DataFrame
     """The positions of the baseline's places."""
+    busiest_apart_m: float
+    """How far apart they were kept: the distance that served them best in the first half."""
     deadline_s: float
     range_m: float
     nodes: int

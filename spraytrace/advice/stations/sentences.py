@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-from spraytrace.advice.stations.placement import BUSIEST_APART
 from spraytrace.advice.stations.result import Placement
 from spraytrace.basics.units import counted, format_duration, format_exact, listed
 
@@ -72,9 +71,8 @@ def method(placement: Placement) -> str:
         "Nodes create data evenly while they are active, and each carries its own to a station. "
         f"Each half lasts {format_duration(placement.split_s)}. {best} The rows add the stations "
         "in order. The busiest places are the candidates that are passed most often in the first "
-        f"half, {format_exact(BUSIEST_APART * placement.range_m)} m apart where possible; their "
-        f"share and the lead over them are for the second half. In brackets: 95% intervals, "
-        f"which {covers}."
+        "half, kept as far apart as served them best there. Their share and the lead over them "
+        f"are for the second half. In brackets: 95% intervals, which {covers}."
     )
     if placement.chosen_on_both_halves:
         text += " --min-active-days chose the nodes by the whole trace, the second half included."

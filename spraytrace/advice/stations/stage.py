@@ -151,6 +151,7 @@ def _draft_placement(
     draft.write(SHARES, placed.shares)
     draft.write(BUSIEST, offered[placed.busiest])
     draft.facts["placement"] = {
+        "busiest_apart_m": placed.busiest_apart_m,
         "deadline_s": settings.deadline_s,
         "range_m": settings.range_m,
         "nodes": len(node_ids),

@@ -1,9 +1,10 @@
--- Every interval in which a node is within range of a fixed site, at each of $ranges_m.
+-- When each segment is within range of each fixed site. Step 9 merges these pieces into contacts.
 --
 -- `sites` has each site in space (x, y, z) and on a plane (east, north). A segment can come within
 -- range only of sites that are within its *reach* of its middle: half its length, and the range.
 -- So it looks in one cell of a grid whose cells are at least that wide. There is a grid for each
 -- power of two, and in each, a site is filed in its own cell and the eight around it.
+CREATE TABLE pieces AS
 WITH filed AS (
     SELECT
         site_id, x, y, z, level,
@@ -26,7 +27,7 @@ motions AS (
 -- The closest approach of the segment's line, as a share of the way from its start to its end.
 approaches AS (
     SELECT
-        node_id, site_id, t_start, t_end,
+        node_id, site_id, t_start AS departs, t_end AS arrives,
         m.x - s.x AS dx, m.y - s.y AS dy, m.z - s.z AS dz,
         run_x * run_x + run_y * run_y + run_z * run_z AS run_squared,
         -(dx * run_x + dy * run_y + dz * run_z) / (run_squared + nearly_zero()) AS closest,
@@ -42,30 +43,13 @@ passes AS (
         *,
         if(run_squared > 0, sqrt((range_m * range_m - closest_squared) / run_squared), 'infinity')
             AS half_pass
-    FROM (FROM approaches WHERE closest_squared <= $max_range_m * $max_range_m),
-        unnest($ranges_m) AS _(range_m)
+    FROM (FROM approaches WHERE closest_squared <= $max_range_m * $max_range_m), ranges
     WHERE closest_squared <= range_m * range_m
-),
-pieces AS (
-    SELECT
-        range_m, site_id, node_id,
-        greatest(t_start + (closest - half_pass) * (t_end - t_start), t_start, $since_s) AS enters,
-        least(t_start + (closest + half_pass) * (t_end - t_start), t_end, $until_s) AS leaves
-    FROM passes
-    WHERE enters < leaves
-),
-
--- Pieces that touch are one contact, which ends where the piece before the next contact does.
-compared AS (
-    SELECT *, lag(leaves) OVER link AS left_before, max(leaves) OVER whole_link AS left_for_good
-    FROM pieces
-    WINDOW
-        link AS (PARTITION BY range_m, site_id, node_id ORDER BY enters),
-        whole_link AS (link ROWS BETWEEN UNBOUNDED PRECEDING AND UNBOUNDED FOLLOWING)
 )
 SELECT
-    range_m, node_id, site_id AS station_id, enters AS t_start,
-    coalesce(lead(left_before) OVER link, left_for_good) AS t_end
-FROM compared
-WHERE left_before IS NULL OR enters > left_before + $touch_s
-WINDOW link AS (PARTITION BY range_m, site_id, node_id ORDER BY enters)
+    link_number(range_id, node_id, site_id, $parties) AS link, range_m, node_id, site_id AS station_id,
+    larger(departs + (closest - half_pass) * (arrives - departs), larger(departs, $since_s)) AS t_start,
+    smaller(departs + (closest + half_pass) * (arrives - departs), smaller(arrives, $until_s)) AS t_end,
+    false AS goes_on
+FROM passes
+WHERE t_start < t_end

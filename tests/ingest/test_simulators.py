@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
+import spraytrace
 from spraytrace import SpraytraceError, SpraytraceWarning, export_contacts
 from spraytrace.basics import text
 from tests.helpers import events_study
@@ -119,3 +120,19 @@ m production 1000
     with pytest.warns(SpraytraceWarning, match="line 7"):
         assert ingest(plan).origin == datetime(2024, 1, 31, 13, tzinfo=UTC)
     assert ingest.contacts == [("1", "2", 0, 60), ("2", "3", 3610, 3620)]
+
+
+@pytest.mark.parametrize(
+    ("window", "span"), [({}, (0, 900)), ({"since": 200, "days": 500 / 86_400}, (0, 400))]
+)
+def test_a_node_with_one_position_in_the_ones_movement_stands_there(tmp_path, study, window, span):
+    moving = [f"{t} car {t} 0" for t in range(0, 1000, 100)]
+    lines = ["0 900 0 900 0 9", "0 mast 450 0", "300 shed 450 9", "700 shed 450 9", *moving]
+    (tmp_path / "moves.txt").write_text("\n".join(lines))
+    trace = spraytrace.ingest_trace(tmp_path / "moves.txt", study, **window)
+    assert any("stands there throughout" in note for note in trace.assumptions)
+    spraytrace.derive_contacts(study, 10)
+    found = spraytrace.query(study, "SELECT a, b, t_start, t_end FROM contacts ORDER BY ALL").rows()
+    passing_s = 450 - window.get("since", 0)
+    assert found[0] == ("car", "mast", passing_s - 10, passing_s + 10)
+    assert found[2] == ("mast", "shed", *span)

@@ -1,0 +1,127 @@
+"""Sites in every kind of table, and files that must be refused."""
+
+import gzip
+import json
+import zipfile
+
+import openpyxl
+import polars as pl
+import pytest
+
+from spraytrace import SpraytraceError, SpraytraceWarning, set_stations
+from spraytrace.ingest.sites import read_sites
+from spraytrace.study.trace import GEOGRAPHIC, PLANAR
+from tests.helpers import planar_study
+
+SITES = [("Depot", 37.75, -122.39), ("Pier 3", 37.8, -122.4)]
+PLAIN = "station,lat,lon\nDepot,37.75,-122.39\nPier 3,37.8,-122.4\n"
+
+
+def features(*geometries, **more):
+    each = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": geometry}
+        for (name, *_), geometry in zip(SITES, geometries, strict=False)
+    ]
+    return json.dumps({"type": "FeatureCollection", **more, "features": each}, indent=1)
+
+
+POINTS = [{"type": "Point", "coordinates": [lon, lat]} for _, lat, lon in SITES]
+
+
+def read(tmp_path, content, axes=GEOGRAPHIC, **columns):
+    path = tmp_path / "sites"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return read_sites(path, axes, columns).table.rows()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        PLAIN,
+        PLAIN.replace("\n", "\r\n").encode("utf-16"),
+        gzip.compress(PLAIN.encode()),
+        "Our plan\n\nLongitude;Name;Latitude\n-122,39;Depot;37,75\n\n-122,4;Pier 3;37,8",
+        'site lat lon\nDepot 37.75 -122.39\n"Pier 3" 37.8 -122.4\n',
+        "stop_id,stop_name,stop_lat,stop_lon\n7,Depot,37.75,-122.39\n8,Pier 3,37.8,-122.4\n",
+        "Ort,lat,lon\nDepot,37.75 N,122.39 W\nPier 3,37.8 N,122.4 W\n",
+        "name,WKT\nDepot,POINT (-122.39 37.75)\nPier 3,POINT (-122.4 37.8)\n",
+        'name,location\nDepot,"37.75, -122.39"\nPier 3,"37.8, -122.4"\n',
+        features(*POINTS),
+        json.dumps([dict(zip(("station", "lat", "lng"), site, strict=True)) for site in SITES]),
+    ],
+    ids=range(11),
+)
+def test_any_table_gives_the_same_sites(tmp_path, content):
+    assert read(tmp_path, content) == SITES
+
+
+def test_workbooks_parquet_feeds_and_frames_give_them_too(tmp_path):
+    import geopandas
+
+    book = openpyxl.Workbook()
+    for row in [("station", "lat", "lon"), *SITES]:
+        book.active.append(row)
+    book.create_sheet("empty")
+    book.save(tmp_path / "sites.xlsx")
+    with zipfile.ZipFile(tmp_path / "feed.zip", "w") as feed:
+        feed.writestr("stops.txt", PLAIN)
+        feed.writestr("routes.txt", "route_id,name\n1,x\n")
+    names, lat, lon = zip(*SITES, strict=True)
+    points = geopandas.points_from_xy(lon, lat)
+    projected = geopandas.GeoDataFrame({"name": names}, geometry=points, crs=4326).to_crs(32610)
+    projected.to_parquet(tmp_path / "sites.parquet")
+    for name in ("sites.xlsx", "feed.zip", "sites.parquet"):
+        table = read_sites(tmp_path / name, GEOGRAPHIC, {}).table
+        assert table.with_columns(pl.col(GEOGRAPHIC).round(9)).rows() == SITES, name
+
+
+def test_columns_can_be_named_or_numbered_and_a_plane_takes_x_and_y(tmp_path):
+    assert read(tmp_path, PLAIN.partition("\n")[2], station="1", lat="2", lon="3") == SITES
+    assert read(tmp_path, PLAIN.replace("lat,lon", "Y,X"), lat="Y", lon="X") == SITES
+    assert read(tmp_path, "y,x\n5,700\n", PLANAR) == [(None, 700, 5)]
+    point = {"type": "Point", "coordinates": [700, 5]}
+    assert read(tmp_path, features(point), PLANAR) == [("Depot", 700, 5)]
+
+
+def test_stops_of_one_name_go_by_their_ids(tmp_path):
+    text = "stop_id,stop_name,stop_lat,stop_lon\n07,Main,1,2\n08,Main,1,3\n"
+    assert [name for name, *_ in read(tmp_path, text)] == ["07", "08"]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("station,lat,lon\n", "has no sites"),
+        (PLAIN + "Depot,37,-122\n", "line 4: 'Depot' is also on line 2"),
+        (PLAIN + ",37,-122\n", "line 4: the site has no name"),
+        (PLAIN + "Mast,37,\n", "line 4: expected one point"),
+        (PLAIN + "Mast,37,west\n", "line 4: expected one point"),
+        (PLAIN + "Mast,37,5,-122,4\n", "line 4: expected a cell for each column"),
+        (PLAIN + "Mast,-122.4,37.7\n", "line 4: .* out of range. They may be swapped"),
+        (PLAIN.replace("lat,lon", "Y,X"), "give --columns lat=Y,lon=X"),
+        (PLAIN.partition("\n")[2], "--columns station=1,lat=2,lon=3"),
+        ("start_lat,end_lat,lon\n1.5,2.5,3.5\n", "could each be lat"),
+        (features(POINTS[0], {"type": "LineString", "coordinates": [[0, 1], [1, 1]]}), "one point"),
+        (features(*POINTS, crs={"properties": {"name": "EPSG:3857"}}), "3857"),
+        (features(*POINTS)[:-40], "JSON is broken"),
+        ('<kml xmlns="http://www.opengis.net/kml/2.2"></kml>', "is KML"),
+    ],
+    ids=lambda value: value[-25:],
+)
+def test_a_faulty_file_is_refused_with_its_cause(tmp_path, content, message):
+    with pytest.raises(SpraytraceError, match=message):
+        read(tmp_path, content)
+
+
+def test_degrees_are_not_taken_for_metres(tmp_path):
+    with pytest.raises(SpraytraceError, match="has lat and lon, but the trace has x and y"):
+        read(tmp_path, PLAIN, PLANAR)
+
+
+def test_stations_that_are_named_like_nodes_are_told_apart(study):
+    planar_study(study, {"1": [(0, 0, 0), (9, 9, 9)], "S1": [(0, 0, 0), (9, 9, 9)]})
+    sites = pl.DataFrame({"id": [1, 2], "x": [0, 9], "y": [0, 9]})
+    with pytest.warns(SpraytraceWarning, match="'1' is also the name of a node"):
+        assert set_stations(study, sites).sites["station"].to_list() == ["station 1", "station 2"]
+    assert set_stations(study, sites.drop("id")).sites["station"].to_list() == ["S1 (2)", "S2"]

@@ -7,7 +7,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from benchmarks import awkward, experiments, growth, peers, reading, speed, traffic
+from benchmarks import awkward, experiments, growth, peers, reading, speed, stations, traffic
 from benchmarks.measure import Bench
 
 SUITES = {
@@ -18,6 +18,7 @@ SUITES = {
     "growth": growth.run,
     "awkward": awkward.run,
     "traffic": traffic.run,
+    "stations": stations.run,
 }
 
 

@@ -2,7 +2,7 @@
 
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import median
 
@@ -27,9 +27,8 @@ def run(bench: Bench) -> None:
     for _ in range(bench.runs):
         for work, cost in _round(bench, study):
             # The unit is timed beside each command, since a machine's speed drifts.
-            unit = python("-c", UNIT, bench.logs / "**/new_*.txt", bench.folder / "unit.parquet")
-            units.append(unit.seconds)
-            found[work].append((cost.seconds / unit.seconds, cost))
+            units.append(_unit_s(bench))
+            found[work].append((cost.seconds / units[-1], cost))
     heading("Work", f"Units of {median(units):.2f} s", "Time", "Peak memory")
     for work, results in found.items():
         ratios, costs = zip(*results, strict=True)
@@ -40,6 +39,20 @@ def run(bench: Bench) -> None:
     first = spraytrace("replay {} --budget 3 --trials all --link slotted", warm, environment=cold)
     row("a first replay, which compiles the kernels", "", *first.cells)
     row("`--help`", "", sorted(spraytrace("--help") for _ in range(9))[4].cells[0], "")
+
+
+def in_units(bench: Bench, work: str, run: Callable[[int], Cost]) -> None:
+    """Prints the row of some work, which is given the number of each round."""
+    ratios, costs = [], []
+    for number in range(bench.runs):
+        costs.append(run(number))
+        ratios.append(costs[-1].seconds / _unit_s(bench))
+    cost = Cost(median(c.seconds for c in costs), max(c.peak_bytes for c in costs))
+    row(work, f"{median(ratios):.2f}", *cost.cells)
+
+
+def _unit_s(bench: Bench) -> float:
+    return python("-c", UNIT, bench.logs / "**/new_*.txt", bench.folder / "unit.parquet").seconds
 
 
 def _round(bench: Bench, study: Path) -> Iterator[tuple[str, Cost]]:

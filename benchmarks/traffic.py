@@ -1,12 +1,12 @@
 """Traffic on a day of 100 cabs and on the whole trace, in units; and how it grows."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
-from statistics import median
 
 import spraytrace as api
-from benchmarks.measure import Bench, Cost, heading, python, row, spraytrace
-from benchmarks.speed import UNIT
+from benchmarks.measure import Bench, Cost, heading, row, spraytrace
+from benchmarks.speed import in_units
 
 ROOT = Path(__file__).parent.parent
 MESSAGES = ROOT / "tests" / "vectors" / "cab-day-messages.csv"
@@ -27,17 +27,16 @@ def run(bench: Bench) -> None:
 
     heading("Work", "Units", "Time", "Peak memory")
     for work, line, paths in _commands(day, whole):
-        ratios, costs = [], []
-        for seed in range(bench.runs):  # A new seed, so that nothing is kept from the last round.
-            costs.append(spraytrace(f"{line} --seed {seed}", *paths))
-            unit = python("-c", UNIT, bench.logs / "**/new_*.txt", bench.folder / "unit.parquet")
-            ratios.append(costs[-1].seconds / unit.seconds)
-        cost = Cost(median(c.seconds for c in costs), max(c.peak_bytes for c in costs))
-        row(work, f"{median(ratios):.2f}", *cost.cells)
+        in_units(bench, work, partial(_with_seed, line, paths))
     cold = {"NUMBA_CACHE_DIR": str(bench.folder / "cold-traffic")}
     first = spraytrace("traffic {} --router epidemic --interval 1h", day, environment=cold)
     row("a first run, which compiles the engine", "", *first.cells)
     _growth(bench.folder / "loaded")
+
+
+def _with_seed(line: str, paths: tuple[Path, ...], seed: int) -> Cost:
+    """A new seed, so that nothing is kept from the last round."""
+    return spraytrace(f"{line} --seed {seed}", *paths)
 
 
 def _commands(day: Path, whole: Path) -> Iterator[tuple[str, str, tuple[Path, ...]]]:

@@ -1,4 +1,4 @@
-"""python -m benchmarks.calibration [--cabs STUDY] [--only intervals,claims,alarms,advice]"""
+"""python -m benchmarks.calibration [--cabs STUDY] [--only intervals,claims,alarms,...]"""
 
 import argparse
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.calibration import distributions, poisson_fleets, real_trace
+from benchmarks.calibration import distributions, poisson_fleets, real_trace, stations
 from benchmarks.calibration.poisson_fleets import Fleet
 from benchmarks.calibration.tally import Tally
 from benchmarks.measure import heading, row
@@ -104,6 +104,19 @@ def advice() -> None:
         row(model, _percent(tally, model))
 
 
+def collectors() -> None:
+    heading("Passes", "Share in time: covered, %", "Lead: covered, %")
+    for name, passes in stations.SCENARIOS.items():
+        tally = stations.coverage(passes, runs=1000)
+        row(name, *(f"{_percent(tally, e)} ({tally.relative_width(e):.1f}×)" for e in tally.events))
+    heading("Coverage, %", *_INTERVALS.values())
+    options = _SWEEP | {"collector": "0,1,2", "start": "5d..25d", "trials": 2000}
+    tally = poisson_fleets.replay_coverage(Fleet(40, 30), options, runs=200)
+    _coverage_row("Poisson, 3 of 40 nodes collect, 2,000 trials over 20 days", tally)
+    tally = poisson_fleets.false_alarms(Fleet(40, 30), options, runs=60)
+    print(f"\nThe Poisson model is faulted in {tally.share('alarm'):.1%} of such replays.")
+
+
 def _coverage_row(name: str, tally: Tally) -> None:
     def cell(statistic: str) -> str:
         if (open_ended := tally.open_ended(statistic)) >= 0.1:
@@ -120,13 +133,14 @@ def _percent(tally: Tally, event: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.calibration")
     parser.add_argument("--cabs", type=Path, help="a study that paper-cabs made")
-    parser.add_argument("--only", default="intervals,claims,alarms,advice")
+    parser.add_argument("--only", default="intervals,claims,alarms,advice,stations")
     arguments = parser.parse_args()
     parts = {
         "intervals": lambda: intervals(arguments.cabs),
         "claims": claims,
         "alarms": alarms,
         "advice": advice,
+        "stations": collectors,
     }
     if unknown := set(arguments.only.split(",")) - parts.keys():
         parser.error(f"no such part: {', '.join(unknown)}")

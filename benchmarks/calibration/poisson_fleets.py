@@ -64,8 +64,10 @@ def replay_coverage(fleet: Fleet, options: Mapping[str, Any], runs: int) -> Tall
     for seed, study in enumerate(fleet.studies(runs)):
         spraytrace.replay(study, seed=seed, **options)
         (sweep,) = load_sweeps(Study.open(study), "default")
+        nodes, collectors = sweep.replay.nodes, len(sweep.replay.pool.nodes) or 1
+        rate = collectors * fleet.rate
         models = [
-            theory.spray_delay(sweep.replay.nodes, sweep.budget, outcome.w, fleet.rate)
+            theory.spray_delay(nodes, sweep.budget, outcome.w, rate, collectors=collectors)
             for outcome in sweep.outcomes
         ]
         truths = [

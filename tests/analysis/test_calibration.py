@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.calibration import distributions, poisson_fleets
+from benchmarks.calibration import distributions, poisson_fleets, stations
 from benchmarks.calibration.distributions import SCENARIOS
 from benchmarks.calibration.poisson_fleets import Fleet
 
@@ -33,6 +33,13 @@ def test_among_equal_values_of_w_none_is_called_best():
 def test_true_poisson_traces_rarely_fault_the_poisson_model():
     options = {"budget": 5, "w": "1,4", "start": "2d"}
     assert poisson_fleets.false_alarms(Fleet(20, 6), options, runs=20).share("alarm") <= 0.05
+
+
+def test_the_intervals_of_a_placement_cover():
+    tally = stations.coverage(stations.SCENARIOS["10 unequal nodes, 4 unequal days"], runs=100)
+    for statistic in ("second_half", "gain"):
+        assert tally.share(statistic) >= 0.93, statistic
+        assert tally.relative_width(statistic) < 2, statistic
 
 
 def test_safe_advice_meets_its_target_at_little_cost():

@@ -1,6 +1,5 @@
 """Stations and named nodes as the collectors of replay, traffic, advice and one trial."""
 
-import math
 from fractions import Fraction
 from itertools import combinations
 
@@ -9,8 +8,10 @@ import polars as pl
 import pytest
 
 import spraytrace
+from benchmarks.calibration.poisson_fleets import is_alarm
 from spraytrace import SpraytraceError, query, replay, run_traffic, run_trial, theory
 from spraytrace.analysis.sweeps import load_sweeps
+from spraytrace.report.claims.poisson import poisson_findings
 from spraytrace.study.folder import Study
 from tests.helpers import cli, events_study, planar_study, refused
 
@@ -211,25 +212,29 @@ def test_the_theory_of_pooled_collectors_equals_a_count_of_all_cases(collectors)
     assert delay.exact_mean == sum(means) / len(means)
 
 
-def poisson_with_stations(study, seed, days):
-    """Twelve nodes that meet 4 times a day, and each the node ``depot`` 24 times."""
-    rng, end_s, parties = np.random.default_rng(seed), days * 86_400, [*"abcdefghijkl", "depot"]
+def test_the_theory_beside_a_replay_uses_the_rate_to_the_collectors(study):
+    """Thirty nodes meet twice a day, and each meets the depot every hour."""
+    rng, days, parties = np.random.default_rng(0), 20, [*map(str, range(30)), "depot"]
     rows = [
         (a, b, t, t)
         for a, b in combinations(parties, 2)
-        for t in rng.uniform(0, end_s, rng.poisson(days * (24 if b == "depot" else 4)))
+        for t in rng.uniform(0, days * 86_400, rng.poisson(days * (24 if b == "depot" else 2)))
     ]
     spraytrace.ingest_trace(pl.DataFrame(rows, ["a", "b", "start", "end"], orient="row"), study)
-    return study
+    replay(study, collector="depot", budget=3, w="1,3", start="2d..19d", trials=3000)
+    (sweep,) = load_sweeps(Study.open(study), "default")
+    assert sweep.poisson_delay(3).rate * 86_400 == pytest.approx(24, rel=0.4)
+    assert sweep.fleet_meetings.fitted_rate * 86_400 < 3
+    ((claim, _),) = poisson_findings([sweep])
+    assert not is_alarm(claim)
+    assert "not tested" not in claim
 
 
-def test_the_theory_beside_a_replay_uses_the_rate_to_the_collectors(study):
-    poisson_with_stations(study, 0, days=30)
-    starts = ",".join(f"{day}d..{day + 1}d" for day in range(2, 28))
-    replay(study, collector="depot", budget=3, w="1,3", start=starts, trials=400)
-    sweeps = load_sweeps(Study.open(study), "default")
-    rate = 1 / np.mean([1 / sweep.meetings.fitted_rate for sweep in sweeps])
-    assert rate * 86_400 == pytest.approx(24, rel=0.15)
-    assert sweeps[0].poisson_delay(3).rate == sweeps[0].meetings.fitted_rate
-    assert sweeps[0].fleet_meetings.fitted_rate < rate / 2
-    assert math.isfinite(sweeps[0].poisson_delay(3).mean)
+def test_the_models_forecast_delays_at_stations(served):
+    table = spraytrace.compare_models(served, budget=2, w=1, range_m=100, collector="stations")
+    mobile = spraytrace.compare_models(served, budget=2, w=1, range_m=100)
+    medians, others = (t.filter(statistic="d50", model="known schedule") for t in (table, mobile))
+    assert medians["error"].item() < 0.25
+    assert abs(medians["replayed"].item() / others["replayed"].item() - 1) > 0.25
+    with pytest.raises(SpraytraceError, match="stations only"):
+        spraytrace.compare_models(served, collector=names(served)[0])

@@ -53,10 +53,14 @@ class Stretch:
             study, sites, [range_m], node_ids=self.node_ids, span_s=self.span_s
         ) as found:
             contacts = pl.DataFrame(found.pl())
+        return self.served(contacts, len(sites))
+
+    def served(self, contacts: pl.DataFrame, sites: int) -> tuple[Bits, Integers]:
+        """The same from the sites' contacts, which are in order of their nodes."""
         first, after = self._moments_served(contacts)
         site = contacts["station_id"].to_numpy()
-        passes, by_site = np.bincount(site, minlength=len(sites)), np.argsort(site)
-        bits = np.empty((len(sites), MOMENTS // 64), np.uint64)
+        passes, by_site = np.bincount(site, minlength=sites), np.argsort(site)
+        bits = np.empty((sites, MOMENTS // 64), np.uint64)
         for row, own in zip(bits, np.split(by_site, passes.cumsum()[:-1]), strict=True):
             begun, ended = (np.bincount(e[own], minlength=MOMENTS + 1) for e in (first, after))
             row[:] = np.packbits((begun - ended).cumsum()[:MOMENTS] > 0).view(np.uint64)

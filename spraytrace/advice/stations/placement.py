@@ -90,8 +90,8 @@ def place(study: Study, request: Request) -> Placed:
         ours = [_with_existing(standing, chosen[:number]) for number in numbers]
         theirs = [_with_existing(standing, baseline) for _, baseline in baselines]
         used, later = sorted(set().union(*ours, *theirs)), np.zeros_like(bits)
-        later[used], design = second.collected(study, sites[used], range_m)[0], _design(second)
-        rows = [_row(bits, later, *each, design) for each in zip(ours, theirs, strict=True)]
+        later[used], design = second.collected(study, sites[used], range_m)[0], design_of(second)
+        rows = [shares_row(bits, later, *each, design) for each in zip(ours, theirs, strict=True)]
     apart_m, busiest = baselines[-1]
     return Placed(
         candidates=candidates,
@@ -146,7 +146,7 @@ def _with_existing(standing: int, candidates: list[int]) -> list[int]:
     return [*range(standing), *(standing + site for site in candidates)]
 
 
-def _design(stretch: Stretch) -> Design:
+def design_of(stretch: Stretch) -> Design:
     """A node's data within one deadline's length shares its fate, and counts as one observation."""
     created_s = stretch.created_s
     windows = ((created_s - stretch.span_s[0]) // stretch.deadline_s).astype(np.int64)
@@ -154,7 +154,7 @@ def _design(stretch: Stretch) -> Design:
     return Design.of(renumber(stretch.sources, renumber(windows)), **times, nodes=stretch.sources)
 
 
-def _row(
+def shares_row(
     earlier: Bits, later: Bits, ours: list[int], theirs: list[int], design: Design
 ) -> dict[str, Any]:
     """How the chosen sites and the busiest ones fare in the two halves."""

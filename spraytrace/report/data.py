@@ -30,6 +30,10 @@ class ReportData:
         return self.study.trace if TRACE in self.study.manifest.stages else None
 
     @property
+    def synthetic(self) -> bool:
+        return bool(self.trace and self.trace.synthetic)
+
+    @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.settings.timezone or "UTC")
 

@@ -1,7 +1,7 @@
 """Puts the sections on one page that loads nothing else."""
 
 import re
-from collections.abc import Sequence
+from itertools import count
 from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -9,8 +9,9 @@ from markupsafe import Markup
 
 from spraytrace.basics.units import counted, format_duration, format_instant
 from spraytrace.basics.version import __version__
+from spraytrace.report.contents import Contents
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Gallery, Section, Table
+from spraytrace.report.parts import Picker
 from spraytrace.report.rendering import save_figures
 from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import PAGE
@@ -19,17 +20,14 @@ from spraytrace.study.kinds.traffic import TRAFFIC
 _UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m|[kMG]B|[kMG]bit)\b)")
 
 
-def write_page(data: ReportData, sections: Sequence[Section], folder: Path) -> None:
-    synthetic = bool(data.trace and data.trace.synthetic)
-    blocks = [block for section in sections for block in section.blocks]
-    galleries = [block for block in blocks if isinstance(block, Gallery)]
-    figures = {f.name: f for gallery in galleries for f in gallery.figures}.values()
+def write_page(data: ReportData, contents: Contents, folder: Path) -> None:
     for name in ("figures", "tables"):
         (folder / name).mkdir()
-    images = save_figures(list(figures), folder / "figures", synthetic=synthetic)
-    for block in blocks:
-        if isinstance(block, Table) and block.numbers is not None:
-            block.numbers.write_csv(folder / "tables" / f"{block.name}.csv")
+    figures = list(contents.figures.values())
+    images = save_figures(figures, folder / "figures", synthetic=data.synthetic)
+    for table in contents.tables:
+        if table.numbers is not None:
+            table.numbers.write_csv(folder / "tables" / f"{table.name}.csv")
 
     environment = Environment(
         loader=PackageLoader("spraytrace.report"),
@@ -40,14 +38,16 @@ def write_page(data: ReportData, sections: Sequence[Section], folder: Path) -> N
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["typeset"] = _typeset
+    environment.filters["selectors"] = _selectors
     page = environment.get_template("page.html").render(
         title=data.settings.title or _title(data),
         about=_about(data),
-        synthetic=synthetic,
+        synthetic=data.synthetic,
         credit=data.settings.credit,
-        sections=sections,
+        answer=contents.answer,
+        sections=contents.sections,
         images=images,
-        numbers={figure.name: number for number, figure in enumerate(figures, 1)},
+        next_number=count(1).__next__,
         version=__version__,
     )
     (folder / PAGE).write_text(page, encoding="utf-8")
@@ -58,6 +58,13 @@ def _typeset(text: str) -> Markup:
     parts = _UNBREAKABLE.split(text)
     whole = Markup('<span class="whole">{}</span>')
     return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
+
+
+def _selectors(picker: Picker) -> dict[str, list[str]]:
+    """The values of each selector that has several."""
+    choices = [view.choice for view in picker.views]
+    values = {name: list(dict.fromkeys(c[name] for c in choices)) for name in choices[0]}
+    return {name: own for name, own in values.items() if len(own) > 1}
 
 
 def _title(data: ReportData) -> str:

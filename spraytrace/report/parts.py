@@ -1,7 +1,7 @@
 """What a page is made of. All text is plain, and the template escapes it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -23,6 +23,18 @@ class Figure:
 class Gallery:
     figures: Sequence[Figure]
     title: str = ""
+
+
+@dataclass(frozen=True)
+class Player:
+    """A page within the page, in a sandbox that lets it run scripts and load nothing."""
+
+    title: str
+    html: str
+    """A whole document. It is the one text that is not plain, so it must escape its own names."""
+    still: Figure
+    """Stands in for it in print and without scripts."""
+    height_px: int = 620
 
 
 @dataclass(frozen=True)
@@ -65,15 +77,83 @@ class Listing:
     """If given, the listing is hidden behind this line."""
 
 
-Block = str | Gallery | Table | Cards | Listing
+@dataclass(frozen=True)
+class Fold:
+    """Details that are hidden behind a line until it is clicked."""
+
+    line: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class View:
+    """What a picker shows for one choice."""
+
+    choice: Mapping[str, str]
+    """The value of each selector, such as ``{"Range": "20 m"}``."""
+    figure: Figure
+    beside: Sequence["Block"] = ()
+    """What is said of it."""
+
+
+@dataclass(frozen=True)
+class Picker:
+    """One plot at a time, chosen by selectors. A selector with a single value is left out."""
+
+    views: Sequence[View]
+    first: int = 0
+    """The view that shows when the page opens."""
+
+
+Block = str | Gallery | Player | Picker | Table | Cards | Listing | Fold
 """Bare text is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """What a page may open with, for a reader who has not read the paper.
+
+    It has about 100 words, so that the whole first screen stays under 150.
+    """
+
+    claim: str
+    """One sentence, in large type."""
+    support: Sequence[str]
+    """Short paragraphs: the figures behind the claim, and how sure they are."""
+    figure: Figure | None
+    """Shows the claim. If it is in a gallery too, it moves from there to the opening."""
+    basis: str = ""
+    """In small print: the setting, and the limits of the claim."""
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
+    """Short, since it is also a line of the contents."""
     blocks: Sequence[Block]
+    answer: Answer | None = None
+    """The page opens with that of the first section which has one."""
 
     @property
     def anchor(self) -> str:
         return re.sub(r"\W+", "-", self.title.lower())
+
+
+def walk(blocks: Iterable[Block]) -> Iterator[Block]:
+    """Yields the blocks and all those inside them, in the page's order."""
+    for block in blocks:
+        yield block
+        if isinstance(block, Fold):
+            yield from walk(block.blocks)
+        elif isinstance(block, Picker):
+            yield from walk(inner for view in block.views for inner in view.beside)
+
+
+def figures_in(blocks: Iterable[Block]) -> Iterator[Figure]:
+    for block in walk(blocks):
+        if isinstance(block, Gallery):
+            yield from block.figures
+        elif isinstance(block, Picker):
+            yield from (view.figure for view in block.views)
+        elif isinstance(block, Player):
+            yield block.still

@@ -9,6 +9,7 @@ from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import listed
 from spraytrace.options.report import ReportOptions
+from spraytrace.report.contents import Contents
 from spraytrace.report.data import ReportData, experiment_of
 from spraytrace.report.page import write_page
 from spraytrace.report.parts import Cards, Section
@@ -25,7 +26,7 @@ from spraytrace.study.kinds.traffic import TRAFFIC
 from spraytrace.study.manifest import Recipe
 from spraytrace.trials.stage import protocol_has_changed
 
-_REVISION = 2
+_REVISION = 3
 
 
 @with_options
@@ -59,7 +60,7 @@ def run_report(editor: Editor, **overrides: Unpack[ReportOptions]) -> Path:
                 sections += filter(None, [build(data)])
                 advance(1)
         with editor.stage(REPORT, recipe) as draft:
-            write_page(data, sections, draft.folder)
+            write_page(data, Contents.of(sections), draft.folder)
             for path in draft.folder.rglob("*.*"):
                 draft.keep(REPORT, path)
             draft.facts = {"headline": _headline(sections[0])}

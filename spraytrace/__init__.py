@@ -32,8 +32,10 @@ _HOMES = {
     "export_contacts": "export.stage",
     "fit_rates": "analysis.rates",
     "ingest_trace": "ingest.stage",
+    "list_figures": "report.notebook",
     "query": "study.views",
     "replay": "trials.stage",
+    "report_figure": "report.notebook",
     "run_experiment": "experiment.run",
     "run_traffic": "traffic.stage",
     "run_trial": "report.trial.run",
@@ -62,8 +64,10 @@ __all__ = [
     "export_contacts",
     "fit_rates",
     "ingest_trace",
+    "list_figures",
     "query",
     "replay",
+    "report_figure",
     "run_experiment",
     "run_traffic",
     "run_trial",
@@ -85,6 +89,7 @@ if TYPE_CHECKING:
     from spraytrace.export.stage import export_contacts
     from spraytrace.ingest.stage import ingest_trace
     from spraytrace.mobility.stage import simulate
+    from spraytrace.report.notebook import list_figures, report_figure
     from spraytrace.report.stage import write_report
     from spraytrace.report.trial.run import run_trial
     from spraytrace.study.description import Description, describe

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from spraytrace.basics.display import Displayed
 from spraytrace.study.manifest import Stage
 
 
@@ -53,7 +54,7 @@ class Absence:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Advice:
+class Advice(Displayed):
     """A safe budget for a target, the smallest that meets it, and how they stood up to a check."""
 
     safe: Option | None = None

@@ -10,6 +10,7 @@ from spraytrace.report.parts import (
     Figure,
     Fold,
     Gallery,
+    Picker,
     Section,
     Table,
     figures_in,
@@ -53,5 +54,7 @@ def _without(moved: Figure | None, blocks: Sequence[Block]) -> Iterator[Block]:
             figures = [figure for figure in block.figures if figure is not moved]
             if figures or block.title:
                 yield replace(block, figures=figures)
+        elif isinstance(block, Picker) and all(view.figure is moved for view in block.views):
+            yield from block.views[0].beside
         else:
             yield block

@@ -1,19 +1,26 @@
 """The data that the sections of a report share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from spraytrace.analysis.sweeps import Sweep
+from spraytrace.analysis.sweeps import Sweep, load_sweeps
 from spraytrace.analysis.traffic.grids import Grid, sort_into_grids
 from spraytrace.analysis.traffic.outcomes import load_traffic
+from spraytrace.basics.errors import SpraytraceError, warn
+from spraytrace.basics.units import listed
 from spraytrace.report.settings import ReportSettings
 from spraytrace.study.folder import Study
+from spraytrace.study.kinds.contacts import CONTACTS
 from spraytrace.study.kinds.experiment import EXPERIMENT
+from spraytrace.study.kinds.replay import REPLAY
+from spraytrace.study.kinds.report import REPORT
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.kinds.traffic import TRAFFIC
 from spraytrace.study.trace import Trace
+from spraytrace.trials.stage import protocol_has_changed
 
 _MOST_STARTS = 12
 
@@ -27,7 +34,8 @@ class ReportData:
     @property
     def trace(self) -> Trace | None:
         """The study's trace; None for a study of theory alone."""
-        return self.study.trace if TRACE in self.study.manifest.stages else None
+        theory_alone = self.experiment and TRACE not in self.study.manifest.stages
+        return None if theory_alone else self.study.trace
 
     @property
     def synthetic(self) -> bool:
@@ -77,6 +85,38 @@ class ReportData:
             if len(sweep.replay.parameters["starts"]) <= _MOST_STARTS
             or any(sweep is headline for headline in self.headlines)
         ]
+
+
+def settings_of(study: Study, overrides: Mapping[str, object]) -> ReportSettings:
+    """The experiment's settings for its report, under the overrides that are not None."""
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return ReportSettings.parse(experiment_of(study).get("report", {}) | given)
+
+
+def load_data(study: Study, settings: ReportSettings) -> ReportData:
+    sweeps = [sweep for name in _replays(study) for sweep in load_sweeps(study, name)]
+    return ReportData(study, settings, sweeps)
+
+
+def check_results(study: Study) -> None:
+    """Warns of results that are left out or outdated, and refuses a study that has no others."""
+    stages = study.manifest.stages
+    outdated = study.stages(REPLAY, stale=True) | study.stages(TRAFFIC, stale=True)
+    stale = [name for name, stage in outdated.items() if not stage.dropped]
+    current = {stage.recipe.kind for stage in stages.values() if not stage.stale}
+    if stale and current <= {TRACE, CONTACTS, REPORT}:
+        raise SpraytraceError(study.why_absent(stages[stale[0]].recipe.kind))
+    if stale:
+        warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
+    if changed := [n for n, stage in study.stages(REPLAY).items() if protocol_has_changed(stage)]:
+        warn(f"The protocol of {listed(changed)} has changed since it ran. Replay it again.")
+
+
+def _replays(study: Study) -> list[str]:
+    """The current replays: the experiment's in its order, and then any others."""
+    experiment, replays = study.stages(EXPERIMENT).get(EXPERIMENT), study.stages(REPLAY)
+    own = [name for name in experiment.recipe.upstream if name in replays] if experiment else []
+    return [replays[name].recipe.parameters["name"] for name in dict.fromkeys([*own, *replays])]
 
 
 def experiment_of(study: Study) -> dict[str, Any]:

@@ -6,6 +6,7 @@ They are plain child processes, because ``multiprocessing`` would run the user's
 import io
 import os
 import pickle
+import re
 import subprocess
 import sys
 import warnings
@@ -14,11 +15,16 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib.style
+from fontTools.subset import Options as FontOptions
 from matplotlib.figure import Figure as Canvas
 
 from spraytrace.report.style import RC
 
 _PRINT_DPI, _SCREEN_DPI = 300, 200
+_LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH", "kern"]
+_UNSEEN = re.compile(rb'<metadata>.*?</metadata>|(?<=>)\s+(?=<)|(?<=<g) id="[^"]*"', re.DOTALL)
+_COORDINATES = re.compile(rb'(?<= )[dxy]="[^"]*"|(?<=translate\()[^)]*')
+_SPARE = re.compile(rb"(?<=\.\d\d)\d+| (?=[MLQCz\"])|(?<=[MLQC]) ")
 
 
 @contextmanager
@@ -33,10 +39,32 @@ def print_canvas(canvas: Canvas, folder: Path, name: str) -> bytes:
     with house_style():
         canvas.savefig(folder / f"{name}.png", dpi=_PRINT_DPI, pil_kwargs={"compress_level": 3})
         canvas.set_layout_engine(None)  # The layout is settled, and is the slowest step.
-        canvas.savefig(folder / f"{name}.pdf", dpi=_PRINT_DPI, metadata={"CreationDate": None})
+        with _without_layout_tables():
+            canvas.savefig(folder / f"{name}.pdf", dpi=_PRINT_DPI, metadata={"CreationDate": None})
         svg = io.BytesIO()
         canvas.savefig(svg, format="svg", dpi=_SCREEN_DPI, metadata={"Date": None})
-    return svg.getvalue()
+    return compact_svg(svg.getvalue())
+
+
+@contextmanager
+def _without_layout_tables() -> Iterator[None]:
+    """Leaves kerning and ligatures out of a PDF's fonts, since its text is laid out already.
+
+    Cutting those tables down takes a third of a figure's time, and Matplotlib has no option for it.
+    """
+    dropped = getattr(FontOptions, "_drop_tables_default", [])
+    count = len(dropped)
+    dropped += _LAYOUT_TABLES
+    try:
+        yield
+    finally:
+        del dropped[count:]
+
+
+def compact_svg(svg: bytes) -> bytes:
+    """Drops what does not show: labels, white space, and digits beyond a hundredth of a point."""
+    svg = _UNSEEN.sub(b"", svg[svg.index(b"<svg") :])
+    return _COORDINATES.sub(lambda m: _SPARE.sub(b"", m[0].replace(b"\n", b"")), svg)
 
 
 def print_elsewhere(canvases: dict[str, bytes], folder: Path) -> dict[str, bytes]:

@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterable
+from fractions import Fraction
 
 import numpy as np
 
@@ -15,13 +17,16 @@ from spraytrace.basics.units import (
     format_exact_duration,
     format_interval,
     format_scaled,
+    listed,
 )
 from spraytrace.report.parts import Cell
+
+_MOST_COLLECTORS = 3
 
 
 def percent(share: float) -> str:
     if math.isnan(share):
-        return "undefined"
+        return "unknown"
     return "−∞" if math.isinf(share) else f"{round(100 * share):,}%".replace("-", "−")
 
 
@@ -47,7 +52,7 @@ def duration_cell(interval: Interval) -> Cell:
 def cut_cell(interval: Interval) -> Cell:
     tone = "good" if interval.low > 0 else "bad" if interval.high < 0 else ""
     if math.isnan(interval.value):
-        return Cell(percent_span(interval), "not reached at one w", tone)
+        return Cell(percent_span(interval), "one w does not reach it", tone)
     return Cell(percent(interval.value), percent_span(interval), tone)
 
 
@@ -120,6 +125,51 @@ def cohort_spread(sweep: Sweep, before: Outcome, after: Outcome, statistic: str)
         return ""
     low, median, high = map(percent, np.quantile(cuts, [0, 0.5, 1]))
     return f"Single cohorts give {low} to {high}, with a median of {median}."
+
+
+def highest_reached(outcomes: Iterable[Outcome]) -> str:
+    """The highest quantile that some outcome reaches; empty if none does."""
+    reached = {name for o in outcomes for name in QUANTILES if o.estimates[name].value < math.inf}
+    return max(reached, key=QUANTILES.__getitem__, default="")
+
+
+def coding_against_copies(sweeps: Iterable[Sweep]) -> list[Sweep]:
+    """The sweeps that have w = 1 and some larger w."""
+    return [sweep for sweep in sweeps if len(sweep.outcomes) > 1 and sweep.outcomes[0].w == 1]
+
+
+def copies(budget: Fraction | float) -> str:
+    amount = budget if isinstance(budget, Fraction) else format_exact(budget)
+    return f"{amount} {'copy' if budget == 1 else 'copies'}"
+
+
+def pool_name(replay: Replay) -> str:
+    """Names the collectors that pool their packets; empty where each trial has its own."""
+
+    def plain(name: str) -> str:
+        if not (stations := re.fullmatch(r"stations(?::(\d+))?", name)):
+            return name
+        return (
+            f"the first {counted(int(stations[1]), 'station')}" if stations[1] else "the stations"
+        )
+
+    return listed(map(plain, replay.parameters.get("collectors") or ()), _MOST_COLLECTORS)
+
+
+def counted_things(replay: Replay) -> str:
+    """What a share of the trials is a share of."""
+    return "objects" if pool_name(replay) else "collectors"
+
+
+def arrival(replay: Replay, share: float) -> str:
+    """``99% of collectors have the data``, or ``99% of objects reach the stations``."""
+    pool = pool_name(replay)
+    arrive = f"reach {pool}" if pool else "have the data"
+    return f"{share_name(share)} of {counted_things(replay)} {arrive}"
+
+
+def share_name(share: float) -> str:
+    return "half" if share == 0.5 else percent(share)
 
 
 def capitalised(text: str) -> str:

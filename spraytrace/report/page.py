@@ -7,15 +7,12 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from spraytrace.basics.units import counted, format_duration, format_instant
+from spraytrace.basics.units import counted, format_duration
 from spraytrace.basics.version import __version__
 from spraytrace.report.contents import Contents
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Picker
 from spraytrace.report.rendering import save_figures
-from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import PAGE
-from spraytrace.study.kinds.traffic import TRAFFIC
 
 _UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m|[kMG]B|[kMG]bit)\b)")
 
@@ -38,9 +35,8 @@ def write_page(data: ReportData, contents: Contents, folder: Path) -> None:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["typeset"] = _typeset
-    environment.filters["selectors"] = _selectors
     page = environment.get_template("page.html").render(
-        title=data.settings.title or _title(data),
+        title=data.settings.title or (contents.answer.topic if contents.answer else "Report"),
         about=_about(data),
         synthetic=data.synthetic,
         credit=data.settings.credit,
@@ -60,31 +56,8 @@ def _typeset(text: str) -> Markup:
     return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
 
 
-def _selectors(picker: Picker) -> dict[str, list[str]]:
-    """The values of each selector that has several."""
-    choices = [view.choice for view in picker.views]
-    values = {name: list(dict.fromkeys(c[name] for c in choices)) for name in choices[0]}
-    return {name: own for name, own in values.items() if len(own) > 1}
-
-
-def _title(data: ReportData) -> str:
-    if data.traffic and not data.sweeps:
-        return "Delivery when messages compete"
-    return "Recovery delay of coded spray-and-wait"
-
-
 def _about(data: ReportData) -> str:
     if not (trace := data.trace):
         return "Computed from the model alone, with no trace."
-    rows = (
-        counted(trace.fixes, "fix", "fixes")
-        if trace.has_positions
-        else counted(trace.imported_contacts, "contact")
-    )
-    since = f" from {format_instant(trace.origin)}" if trace.origin else ""
-    trials = sum(stage.facts["trials"] for stage in data.study.stages(REPLAY).values())
-    runs = sum(stage.facts["runs"] for stage in data.study.stages(TRAFFIC).values())
-    work = [counted(trials, "trial")] if trials or not runs else []
-    work += [counted(runs, "run of traffic", "runs of traffic")] if runs else []
-    span = format_duration(trace.end_s) + since
-    return " · ".join([counted(trace.nodes, "node"), rows, span, *work])
+    since = f" from {trace.origin:%Y-%m-%d}" if trace.origin else ""
+    return f"{counted(trace.nodes, 'node')} over {format_duration(trace.end_s)}{since}"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 from matplotlib.axes import Axes
@@ -63,6 +64,8 @@ class Card:
     subtitle: str
     findings: Sequence[tuple[str, str]]
     """Each a sentence in bold, and the sentences that back it."""
+    folded_from: int | None = None
+    """From this finding on, the backing is hidden until its sentence is clicked."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,18 @@ class Picker:
     first: int = 0
     """The view that shows when the page opens."""
 
+    @cached_property
+    def selectors(self) -> dict[str, list[str]]:
+        """For each selector with several values, its value in each view.
+
+        Views that these do not tell apart get one more selector, so that all can be reached.
+        """
+        names = dict.fromkeys(name for view in self.views for name in view.choice)
+        columns = {name: [view.choice.get(name, "–") for view in self.views] for name in names}
+        if len({tuple(view.choice.items()) for view in self.views}) < len(self.views):
+            columns["Plot"] = [view.figure.name for view in self.views]
+        return {name: values for name, values in columns.items() if len(set(values)) > 1}
+
 
 Block = str | Gallery | Player | Picker | Table | Cards | Listing | Fold
 """Bare text is a paragraph."""
@@ -124,6 +139,8 @@ class Answer:
     """Shows the claim. If it is in a gallery too, it moves from there to the opening."""
     basis: str = ""
     """In small print: the setting, and the limits of the claim."""
+    topic: str = "Data in a fleet"
+    """The page's heading, unless the user gives one."""
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,26 @@
 """Draws each figure once, and saves it for the page, for print and as numbers."""
 
 import base64
+import io
 import pickle
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.figure import Figure as Canvas
 
 from spraytrace.basics.units import counted
 from spraytrace.report.figure_files import house_style, print_canvas, print_elsewhere
 from spraytrace.report.parts import Figure
-from spraytrace.report.style import GREY
+from spraytrace.report.style import GREY, RC
 from spraytrace.runtime import progress
 from spraytrace.runtime.resources import thread_count
 
 _FIGURES_PER_PROCESS = 8
+_NOTEBOOK_DPI = 160
 
 
 def save_figures(figures: Sequence[Figure], folder: Path, *, synthetic: bool) -> dict[str, str]:
@@ -44,12 +48,33 @@ def save_figures(figures: Sequence[Figure], folder: Path, *, synthetic: bool) ->
     return {n: "data:image/svg+xml;base64," + base64.b64encode(s).decode() for n, s in svgs.items()}
 
 
-def draw(figure: Figure, *, synthetic: bool) -> Canvas:
+class NotebookCanvas(Canvas):
+    """A Matplotlib figure that shows in a notebook without pyplot, and saves with real fonts."""
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with rc_context({"pdf.fonttype": RC["pdf.fonttype"]}):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png")
+        return png.getvalue()
+
+
+def draw_for_notebook(figure: Figure, *, synthetic: bool) -> Canvas:
+    canvas = draw(figure, synthetic=synthetic, kind=NotebookCanvas)
+    canvas.set_dpi(_NOTEBOOK_DPI)
+    with house_style():  # Ticks are made when they are first drawn, in the style of that moment.
+        canvas.draw_without_rendering()
+    return canvas
+
+
+def draw(figure: Figure, *, synthetic: bool, kind: type[Canvas] = Canvas) -> Canvas:
     with house_style():
-        canvas = Canvas(figsize=figure.size_in, layout="constrained")
+        canvas = kind(figsize=figure.size_in, layout="constrained")
         figure.draw(canvas.add_subplot())
         if synthetic:
-            canvas.text(0.005, 0.008, "synthetic", size=5.5, color=GREY, style="italic")
+            canvas.text(0.005, 0.008, "synthetic", size=5.5, color=GREY)
     return canvas
 
 

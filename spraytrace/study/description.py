@@ -5,6 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
+from spraytrace.basics.display import Displayed
 from spraytrace.basics.paths import PathLike
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.registry import KINDS, kind_of
@@ -13,7 +14,7 @@ from spraytrace.study.trace import Trace
 
 
 @dataclass(frozen=True)
-class Description:
+class Description(Displayed):
     """What a study holds, as ``info`` shows it."""
 
     path: Path

@@ -7,12 +7,14 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from spraytrace.basics.display import Displayed
+
 IMPOSSIBLE_SPEED_M_S = 60.0
 GEOGRAPHIC, PLANAR = ("lat", "lon"), ("x", "y")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trace:
+class Trace(Displayed):
     """What ingest read, what it made of it, and what it set aside."""
 
     format: str

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.counting import affordable_threshold, count_by_table, count_failing
 from spraytrace.theory.delay import Delay, Term
 from spraytrace.theory.inputs import Number, checked_rate, checked_shares
@@ -13,13 +14,15 @@ _MOST_COUNTED = 5000
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Evaluation(Displayed):
     """The delay of an allocation, or bounds on it where no exact method is affordable."""
 
     delay: Delay
     """The delay itself if ``exact``; otherwise one that is never shorter."""
     optimistic: Delay
     """A delay that is never longer. It equals ``delay`` if ``exact``."""
+
+    _shown_properties = ("exact",)
 
     @property
     def exact(self) -> bool:

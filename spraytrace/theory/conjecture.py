@@ -13,6 +13,7 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import Literal
 
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.delay import symmetric_delay
 from spraytrace.theory.inputs import ImpossibleQuestionError, Number, checked_budget
 from spraytrace.theory.nonsymmetric import MILP_UP_TO, Optimum, optimal_allocation
@@ -20,7 +21,7 @@ from spraytrace.theory.symmetric import best_m_for_mean
 
 
 @dataclass(frozen=True)
-class ConjectureCase:
+class ConjectureCase(Displayed):
     """What was found for n nodes and every budget T with ``budget_from ≤ T < budget_below``."""
 
     nodes: int
@@ -29,6 +30,8 @@ class ConjectureCase:
     symmetric_mean: Fraction
     """The best symmetric λ·E[D], which is the same throughout."""
     optimum: Optimum
+
+    _shown_properties = ("verdict",)
 
     @property
     def verdict(self) -> Literal["holds", "counterexample", "undecided"]:

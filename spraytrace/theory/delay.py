@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from spraytrace.basics.arrays import Floats
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
     Number,
@@ -36,11 +37,13 @@ class Term(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Delay:
+class Delay(Displayed):
     """The recovery delay of an allocation. Get one from ``symmetric_delay`` or ``evaluate``."""
 
     rate: float
     _terms: tuple[Term, ...]
+
+    _shown_properties = ("recovers", "mean")
 
     @property
     def recovers(self) -> bool:

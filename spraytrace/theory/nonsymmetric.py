@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.allocation import evaluate
 from spraytrace.theory.delay import EXACT_UP_TO
 from spraytrace.theory.inputs import (
@@ -24,7 +25,7 @@ _RESOLUTION = 10**8  # The solver cannot tell gains below this part of the likel
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Optimum(Displayed):
     allocation: tuple[Fraction, ...]
     """A share for each node, largest first."""
     value: Fraction
@@ -33,6 +34,8 @@ class Optimum:
     """No allocation has a better value."""
     proven: bool
     """Whether it is the optimum, rather than the best that was found."""
+
+    _shown_properties = ("gap", "symmetric")
 
     @property
     def gap(self) -> float:

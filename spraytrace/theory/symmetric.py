@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from spraytrace.basics.arrays import Floats, Integers
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.delay import EXACT_UP_TO, symmetric_delay
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
@@ -24,7 +25,7 @@ _TINY = 1e-280
 
 
 @dataclass(frozen=True)
-class Transition:
+class Transition(Displayed):
     """A deadline at which the best m changes."""
 
     deadline: float

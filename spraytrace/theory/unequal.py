@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spraytrace.basics.arrays import Floats, Indices
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
     Number,
@@ -42,11 +43,13 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class UnequalDelay:
+class UnequalDelay(Displayed):
     """The recovery delay under unequal rates. Get one from ``unequal_delay``."""
 
     allocation: tuple[Fraction, ...]
     rates: tuple[float, ...]
+
+    _shown_properties = ("recovers", "mean")
 
     @property
     def recovers(self) -> bool:

@@ -14,6 +14,7 @@ from functools import cache
 import numpy as np
 
 from spraytrace.basics.arrays import Floats
+from spraytrace.basics.display import Displayed
 from spraytrace.theory.delay import EXACT_UP_TO
 from spraytrace.theory.inputs import (
     ImpossibleQuestionError,
@@ -36,7 +37,7 @@ Shares = tuple[Fraction, ...]
 
 
 @dataclass(frozen=True)
-class UnequalOptimum:
+class UnequalOptimum(Displayed):
     delay: UnequalDelay
     """Its ``allocation`` has a share for each node, in the order of the rates."""
     proven: bool

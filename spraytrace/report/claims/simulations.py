@@ -73,7 +73,7 @@ def cab_claims(data: ReportData) -> Iterator[Claim]:
     baselines = [
         [
             s
-            for s in _comparable(data.detailed)
+            for s in labels.coding_against_copies(data.detailed)
             if s.replay is first.replay and s.range_m == first.range_m
         ]
         for first, *_ in data.by_replay.values()
@@ -101,7 +101,9 @@ def cab_claims(data: ReportData) -> Iterator[Claim]:
 
 def waypoint_claims(data: ReportData) -> Iterator[Claim]:
     """Scenarios are known by the names of their replays."""
-    scenarios = {name: _comparable(sweeps) for name, sweeps in data.by_replay.items()}
+    scenarios = {
+        name: labels.coding_against_copies(sweeps) for name, sweeps in data.by_replay.items()
+    }
     baseline, fast, connected = (
         scenarios.get(name, []) for name in ("baseline", "high-mobility", "high-connectivity")
     )
@@ -114,10 +116,6 @@ def waypoint_claims(data: ReportData) -> Iterator[Claim]:
     yield from _exception(connected)
     for sweeps in filter(None, scenarios.values()):
         yield from _spread(sweeps, _where(sweeps[0]))
-
-
-def _comparable(sweeps: list[Sweep]) -> list[Sweep]:
-    return [sweep for sweep in sweeps if len(sweep.outcomes) > 1 and sweep.outcomes[0].w == 1]
 
 
 def _where(sweep: Sweep) -> str:

@@ -1,4 +1,7 @@
-"""The sections of a report, in order. One that has nothing to show returns None."""
+"""The sections of a report, in order. One that has nothing to show returns None.
+
+The page opens with the answer of the first one that offers any.
+"""
 
 from collections.abc import Callable
 
@@ -7,12 +10,10 @@ from spraytrace.report.parts import Section
 from spraytrace.report.sections import (
     activity,
     advice,
-    answer,
     censoring,
     cohorts,
     cost,
-    curves,
-    every_setting,
+    delay,
     model,
     places,
     poisson,
@@ -23,22 +24,19 @@ from spraytrace.report.sections import (
 from spraytrace.report.traffic import sections as traffic
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
-    answer.section,
-    traffic.answer,
-    model.answer,
-    starts.section,
+    delay.section,
+    traffic.routers,
     advice.section,
-    verdicts.section,
     model.section,
-    curves.section,
-    every_setting.section,
+    starts.section,
+    verdicts.section,
     cohorts.section,
     cost.section,
     traffic.sweeps,
-    traffic.every_setting,
-    poisson.section,
-    activity.section,
+    traffic.fates,
     places.section,
+    activity.section,
+    poisson.section,
     censoring.section,
     reproduce.section,
 )

@@ -8,8 +8,9 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from spraytrace.analysis.activity import count_in_bins, open_in_bins
-from spraytrace.basics.units import DAY_S, HOUR_S, unit_for
+from spraytrace.basics.units import DAY_S, HOUR_S, listed, unit_for
 from spraytrace.report import labels, style
+from spraytrace.report.answers.trace import answer
 from spraytrace.report.data import ReportData
 from spraytrace.report.parts import Figure, Gallery, Section
 from spraytrace.study.kinds.contacts import contacts_stage
@@ -20,8 +21,11 @@ _LABELS = {"active_nodes": "Active nodes", "contacts_per_hour": "Contacts per ho
 
 
 def section(data: ReportData) -> Section | None:
-    if not (trace := data.trace) or not (ranges := data.study.ranges()):
+    if not (trace := data.trace):
         return None
+    if not trace.end_s:
+        return Section("Activity", [], answer(data, None))
+    ranges = data.study.ranges()
     hourly = DAY_S <= trace.end_s <= _MOST_HOURS * HOUR_S
     local = trace.origin.astimezone(data.zone) if trace.origin else None
     if hourly:
@@ -31,19 +35,18 @@ def section(data: ReportData) -> Section | None:
         edges = np.linspace(0, trace.end_s, _BINS_OTHERWISE + 1)
     # The first and the last hour lie partly outside the trace.
     inside_s = np.diff(np.clip(edges, 0, trace.end_s))
-    contacts = data.study.scan(contacts_stage(ranges[0]), "contacts")
     columns = {"t_start": np.maximum(edges[:-1], 0), "seconds": inside_s}
     if trace.has_positions:
         active = open_in_bins(data.study.scan(TRACE, "segments"), edges)
         columns["active_nodes"] = active * np.diff(edges) / inside_s
-    columns["contacts_per_hour"] = count_in_bins(contacts, edges) * HOUR_S / inside_s
+    if ranges:
+        contacts = data.study.scan(contacts_stage(ranges[0]), "contacts")
+        columns["contacts_per_hour"] = count_in_bins(contacts, edges) * HOUR_S / inside_s
     numbers = pl.DataFrame(columns)
 
-    what = f"({labels.range_label(ranges[0])})"
-    caption = (
-        f"{'Active nodes and new' if trace.has_positions else 'New'} contacts {what} "
-        "over the trace."
-    )
+    shown = ["active nodes"] if trace.has_positions else []
+    shown += [f"new contacts ({labels.range_label(range_m)})" for range_m in ranges[:1]]
+    caption = f"{labels.capitalised(listed(shown))} over the trace."
     figures = [Figure("activity", caption, partial(_draw_timeline, numbers), numbers, (7.2, 2.3))]
     if hourly:
         hours = [
@@ -57,7 +60,7 @@ def section(data: ReportData) -> Section | None:
         )
         for column in (name for name in _LABELS if name in numbers.columns):
             figures.append(_by_hour(numbers.with_columns(hour=pl.Series(hours)), column, clock))
-    return Section("Activity", [Gallery(figures[:1]), Gallery(figures[1:])])
+    return Section("Activity", [Gallery(figures)], answer(data, figures[0]))
 
 
 def _by_hour(bins: pl.DataFrame, column: str, clock: str) -> Figure:
@@ -93,6 +96,8 @@ def _draw_timeline(numbers: pl.DataFrame, axes: Axes) -> None:
     if "active_nodes" in numbers.columns:
         axes.stairs(numbers["active_nodes"], edges, fill=True, color=style.SERIES[0], alpha=0.3)
         axes.set_ylabel(_LABELS["active_nodes"], color=style.SERIES[0])
+        if "contacts_per_hour" not in numbers.columns:
+            return
         axes = axes.twinx()
         axes.grid(visible=False)
         axes.spines["right"].set_visible(True)

@@ -11,8 +11,9 @@ from spraytrace.advice import sentences
 from spraytrace.advice.result import Advice, advice_from
 from spraytrace.basics.units import DAY_S, HOUR_S, format_duration
 from spraytrace.report import style
+from spraytrace.report.answers.advice import answer
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Card, Cards, Figure, Gallery, Section, Table
+from spraytrace.report.parts import Block, Card, Cards, Figure, Fold, Picker, Section, Table, View
 from spraytrace.study.kinds.advice import ADVICE
 
 _LINES = {"Plain replication, w = 1": pl.col("w") == 1, "Best w": pl.lit(True)}
@@ -30,20 +31,25 @@ def section(data: ReportData) -> Section | None:
     advice, tried = advice_from(stage), data.study.scan(ADVICE, ADVICE).collect()
     wanted = sentences.wanted(advice)
     title = f"To recover {wanted} within {format_duration(advice.deadline_s)}"
-    card = Card(title, sentences.setting(advice), sentences.answer(advice))
+    card = Card(title, sentences.setting(advice), sentences.answer(advice), folded_from=1)
     numbers = pl.concat(
         _frontier(tried.filter(which)).select(pl.lit(line).alias("line"), pl.all())
         for line, which in _LINES.items()
     )
     caption = (
-        f"The smallest budget tried that meets each deadline {wanted} of the time, in the first "
-        "half. Budgets were tried more finely near the answer."
+        f"The least storage tried that meets each deadline {wanted} of the time, in the first "
+        "half. Any w packets rebuild the data."
     )
     figure = Figure("budget-by-deadline", caption, partial(_draw, advice, numbers), numbers)
     table = Table(sentences.HEADER, sentences.rows(advice), "allocations-tried", tried)
-    return Section(
-        "What to deploy", [Cards([card]), table, sentences.method(advice), Gallery([figure])]
-    )
+    method = f"{sentences.method(advice)} Budgets were tried more finely near the answer."
+    blocks: list[Block] = [
+        "The budget T is the total storage, in copies. It is chosen on the first half of the "
+        "trace, and checked on the second.",
+        Picker([View({}, figure, [Cards([card])])]),
+        Fold("The options, and how they were checked", [table, method]),
+    ]
+    return Section("What to deploy", blocks, answer(advice, figure))
 
 
 def _frontier(tried: pl.DataFrame) -> pl.DataFrame:
@@ -74,7 +80,7 @@ def _draw(advice: Advice, numbers: pl.DataFrame, axes: Axes) -> None:
     if safe := advice.safe:
         label, ring = f"Safe: T = {safe.budget:g}, w = {safe.w}", style.SERIES[2]
         axes.plot(advice.deadline_s, safe.budget, "D", color=ring, mfc="none", ms=5.5, label=label)
-    axes.set(xscale="log", yscale="log", xlabel="Deadline", ylabel="Budget T, in objects")
+    axes.set(xscale="log", yscale="log", xlabel="Deadline", ylabel="Storage T, in copies")
     axes.set(xlim=(shortest_s, longest_s), ylim=(0.9, 1.15 * advice.nodes))
     ticks = [t * 10**p for p in range(7) for t in (1, 2, 5) if t * 10**p <= advice.nodes]
     axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from spraytrace.analysis.delays import table_of
 from spraytrace.report import labels, style
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Figure, Gallery, Section
+from spraytrace.report.parts import Figure, Fold, Gallery, Section
 
 
 def section(data: ReportData) -> Section | None:
@@ -29,14 +29,17 @@ def section(data: ReportData) -> Section | None:
         worst = max(row["share"] for row in rows)
         text = (
             f"{censored:,} of the {trials:,} trials had not recovered when the trace ended, and at "
-            f"most {100 * worst:.3g}% at any one setting. They are never dropped: they count as "
-            "longer than any other, and as the horizon in a restricted mean."
+            f"most {100 * worst:.3g}% at any one setting. Such a trial is called censored. It "
+            "is never dropped: it counts as longer than any other, and as the horizon in a "
+            "restricted mean."
         )
     caption = (
         "The censored share, a line for each setting. Above the dashes, d(0.99) is not reached."
     )
     figure = Figure("censored", caption, partial(_draw, data, numbers), numbers, (3.5, 2.4))
-    return Section("Censored trials", [text, Gallery([figure])])
+    return Section(
+        "Censored trials", [text, Fold("The share at each setting", [Gallery([figure])])]
+    )
 
 
 def _draw(data: ReportData, numbers: pl.DataFrame, axes: Axes) -> None:

@@ -1,5 +1,6 @@
 """How much coding's gain depends on which nodes form the network, and on the link."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -11,7 +12,12 @@ from spraytrace.analysis.delays import table_of
 from spraytrace.analysis.sweeps import Sweep
 from spraytrace.report import labels, style
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Figure, Gallery, Section
+from spraytrace.report.parts import Figure, Picker, Section, View
+
+_READING = (
+    "A study of one cohort gives one of the small dots. The large dot pools all cohorts, with its "
+    "95% interval. A cohort that does not reach d(0.99) has no dot."
+)
 
 
 def section(data: ReportData) -> Section | None:
@@ -25,14 +31,35 @@ def section(data: ReportData) -> Section | None:
                     groups.setdefault((labels.sweep_stem(sweep), *ends), []).append(sweep)
     if not groups:
         return None
-    return Section(
-        "Spread over cohorts",
-        [
-            "A study of one cohort gives one of the small dots. The large dot pools all cohorts, "
-            "with its 95% interval. A cohort that does not reach d(0.99) has no dot.",
-            Gallery([_figure(*key, sweeps) for key, sweeps in groups.items()]),
-        ],
+    views = [
+        View(
+            _choice(sweeps[0], first, last),
+            _figure(stem, first, last, sweeps),
+            [*_spreads(sweeps), _READING],
+        )
+        for (stem, first, last), sweeps in groups.items()
+    ]
+    lead = (
+        "Does the result depend on which nodes take part? A cohort is a random subset of the "
+        "nodes, replayed as a network of its own. The cut is the share of d(0.99) that the largest "
+        "w saves against the smallest."
     )
+    return Section("Spread over cohorts", [lead, Picker(views)])
+
+
+def _spreads(sweeps: list[Sweep]) -> Iterator[str]:
+    for sweep in sweeps:
+        if spread := labels.cohort_spread(sweep, sweep.outcomes[0], sweep.outcomes[-1], "d99"):
+            yield f"{labels.replay_title(sweep.replay)}. {spread}"
+
+
+def _choice(sweep: Sweep, first_w: int, last_w: int) -> dict[str, str]:
+    return {
+        "Range": labels.range_label(sweep.range_m),
+        "Budget": f"T = {sweep.budget}",
+        "Start": labels.start_label(sweep),
+        "Compared": f"w = {first_w} and {last_w}",
+    }
 
 
 def _figure(stem: str, first_w: int, last_w: int, sweeps: list[Sweep]) -> Figure:

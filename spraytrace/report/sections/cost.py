@@ -1,6 +1,6 @@
 """Delay against w and against transmissions, with a line for each replay."""
 
-import math
+from collections.abc import Iterator
 from functools import partial
 
 import polars as pl
@@ -12,7 +12,7 @@ from spraytrace.analysis.sweeps import Sweep
 from spraytrace.basics.units import listed
 from spraytrace.report import labels, style
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Figure, Gallery, Section
+from spraytrace.report.parts import Figure, Picker, Section, View
 
 _LABELS = {"mean": "Mean delay", "d50": "Median delay", "d90": "d(0.9)", "d99": "d(0.99)"}
 _ACROSS = {"w": "Packets that recover the object, w", "transmissions": "Transmissions in the spray"}
@@ -23,30 +23,41 @@ def section(data: ReportData) -> Section | None:
     if sum(len(sweep.outcomes) for sweep in sweeps) < 2:
         return None
     swept = [sweep for sweep in sweeps if len(sweep.outcomes) > 1]
-    galleries = [
-        Gallery(
-            [_figure(shown, across, statistic) for statistic in ("mean", _tail(shown)) if statistic]
+    views = [
+        View(
+            {"Delay": _LABELS[statistic], "Against": across},
+            _figure(shown, across, statistic),
+            [*_transmissions(shown[0]), _reading(shown)],
         )
         for across, shown in (("w", swept), ("transmissions", sweeps))
         if shown
+        for statistic in (labels.highest_reached(o for s in shown for o in s.outcomes), "mean")
+        if statistic
     ]
+    lead = (
+        "What does coding cost? A larger w spreads the same storage over more nodes, which takes "
+        "more transmissions. They are counted over the whole spray, without the collector's reads."
+    )
+    return Section("Delay and cost", [lead, Picker(views)])
+
+
+def _transmissions(sweep: Sweep) -> Iterator[str]:
+    first, last = sweep.outcomes[0], sweep.outcomes[-1]
+    if last is not first:
+        yield (
+            f"{labels.replay_title(sweep.replay)}, T = {sweep.budget}: on average a spray takes "
+            f"{first.transmissions:,.1f} transmissions at w = {first.w}, and "
+            f"{last.transmissions:,.1f} at w = {last.w}. They carry {first.objects_sent:,.1f} and "
+            f"{last.objects_sent:,.1f} times the size of the data."
+        )
+
+
+def _reading(sweeps: list[Sweep]) -> str:
     settings = listed(f"{labels.short_name(s.replay)} ({labels.setting_label(s)})" for s in sweeps)
-    introduction = (
-        "A larger w spreads the same storage over more nodes, which takes more transmissions. They "
-        "are counted over the whole spray, without the collector's reads. Whiskers are 95% "
-        f"intervals for each point alone, and an arrow marks one with no upper bound. "
-        f"Shown are {settings}."
+    return (
+        "Whiskers are 95% intervals for each point alone, and an arrow marks one with no upper "
+        f"bound. Shown are {settings}."
     )
-    return Section("Delay and cost", [introduction, *galleries])
-
-
-def _tail(sweeps: list[Sweep]) -> str:
-    """The highest quantile that some w reaches; empty if none does."""
-    outcomes = [outcome for sweep in sweeps for outcome in sweep.outcomes]
-    reached = (
-        q for q in ("d99", "d90", "d50") if any(o.estimates[q].value < math.inf for o in outcomes)
-    )
-    return next(reached, "")
 
 
 def _figure(sweeps: list[Sweep], across: str, statistic: str) -> Figure:

@@ -2,7 +2,6 @@
 
 import math
 from functools import partial
-from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -13,31 +12,18 @@ from spraytrace.analysis.kaplan_meier import KaplanMeier
 from spraytrace.analysis.sweeps import Outcome, Sweep
 from spraytrace.basics.arrays import Floats
 from spraytrace.report import labels, style
-from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Block, Figure, Gallery, Section
+from spraytrace.report.parts import Figure
 
-_MOST_FIGURES = 60
+HOW_TO_READ = (
+    "The plot shows how long a collector must wait to recover the data with probability Ps. Each "
+    "line is one w, from the smallest (dark) to the largest (light). It has a square at its mean, "
+    "and ends where too few trials recover. The bands are 95% intervals for the two extremes, and "
+    "run off the top where the trials give no upper bound. The red lines are the Poisson model for "
+    "those two: nodes meet at random, at a rate λ fitted to the same contacts, and spraying is "
+    "complete."
+)
+
 _POINTS_PER_NINE = 40
-
-
-def section(data: ReportData) -> Section | None:
-    sweeps = [sweep for sweep in data.detailed if len(sweep.outcomes) > 1] or data.detailed
-    if not sweeps:
-        return None
-    blocks: list[Block] = [
-        "How long a collector must wait to recover the object with probability Ps. Each line is "
-        "one w, from the smallest (dark) to the largest (light), with a square at its mean, and it "
-        "ends where too few trials recover. The bands are 95% intervals for the two extremes, and "
-        "run off the top where the trials give no upper bound. The red lines are the Poisson model "
-        "for those two, with spraying complete and λ fitted to the same contacts."
-    ]
-    if len(sweeps) > _MOST_FIGURES:
-        blocks.append(f"The first {_MOST_FIGURES} of {len(sweeps)} settings are drawn.")
-    for _, of_replay in groupby(sweeps[:_MOST_FIGURES], lambda sweep: sweep.replay.name):
-        ordered = sorted(of_replay, key=lambda s: (s.range_m or 0, s.start_s, s.budget))
-        figures = [delay_figure(sweep) for sweep in ordered]
-        blocks.append(Gallery(figures, labels.replay_title(ordered[0].replay)))
-    return Section("Recovery delay", blocks)
 
 
 def delay_figure(sweep: Sweep) -> Figure:
@@ -46,7 +32,7 @@ def delay_figure(sweep: Sweep) -> Figure:
     probabilities = np.round(1 - 10**-steps, 9)
     numbers = pl.concat(_curve(sweep, outcome, probabilities) for outcome in sweep.outcomes)
     caption = (
-        f"The wait against Ps for each w: {labels.setting_label(sweep)}; "
+        f"The wait against the chance of recovery, for each w: {labels.setting_label(sweep)}; "
         f"{labels.link_label(sweep.replay)}."
     )
     stem = labels.stem("delay", sweep.replay.name, labels.sweep_stem(sweep))

@@ -9,7 +9,7 @@ from spraytrace.analysis.sweeps import Sweep
 from spraytrace.basics.units import format_delay, format_duration
 from spraytrace.report import labels
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Cell, Section, Table
+from spraytrace.report.parts import Block, Cell, Table
 
 _HEADER = (
     "Replay",
@@ -24,21 +24,15 @@ _HEADER = (
 )
 
 
-def section(data: ReportData) -> Section | None:
-    if not data.sweeps:
-        return None
-    table = Table(_HEADER, [*map(_row, data.detailed)], "estimates", tabulate(data.sweeps))
-    return Section(
-        "Every setting",
-        [
-            "A cut is the share of d(0.99) that is saved against the first w, on the same trials. "
-            "It is in colour where its interval excludes zero. The best of many noisy figures "
-            "flatters itself, so the interval of its cut is widened for that. Under the w that is "
-            "ahead stand those that cannot be told from it. A mean marked * is restricted to the "
-            "horizon below it, as some delays are longer. The CSV file has every setting and w.",
-            table,
-        ],
-    )
+def blocks(data: ReportData) -> list[Block]:
+    return [
+        "A cut is the share of d(0.99) that is saved against the first w, on the same trials. "
+        "It is in colour where its interval excludes zero. The best of many noisy figures "
+        "flatters itself, so the interval of its cut is widened for that. Under the w that is "
+        "ahead stand those that cannot be told from it. A mean marked * is restricted to the "
+        "horizon below it, as some delays are longer. The CSV file has every setting and w.",
+        Table(_HEADER, [*map(_row, data.detailed)], "estimates", tabulate(data.sweeps)),
+    ]
 
 
 def _row(sweep: Sweep) -> list[Any]:

@@ -14,18 +14,30 @@ from matplotlib.ticker import MaxNLocator
 from spraytrace import theory
 from spraytrace.basics.units import format_duration, format_rate
 from spraytrace.report import labels, style
+from spraytrace.report.answers.model import answer
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Card, Cards, Figure, Gallery, Section
+from spraytrace.report.parts import Block, Card, Cards, Figure, Gallery, Section
 
 _HIGHEST_BUDGET = 6
 _BUDGETS, _PROBABILITIES = 240, 100
 
 
-def answer(data: ReportData) -> Section | None:
-    if data.sweeps or not (settings := data.experiment.get("theory")):
+def section(data: ReportData) -> Section | None:
+    if not (settings := data.experiment.get("theory")):
         return None
     nodes, rate = settings["nodes"], settings["rate_per_s"]
     budget = max(1, nodes // 5)
+    blocks: list[Block] = [
+        "The budget T is the total storage, in copies. A symmetric allocation shares it equally "
+        "among m of the n nodes, each of which the collector meets at the rate λ. d(0.99) is the "
+        "wait within which 99% of collectors have the data.",
+        Cards([_card(nodes, budget, rate)]),
+        Gallery([_mean_delay(nodes, rate), _phases(nodes)]),
+    ]
+    return Section("The model", blocks, answer(nodes, budget, rate))
+
+
+def _card(nodes: int, budget: int, rate: float) -> Card:
     for_mean, changes = (
         theory.best_m_for_mean(nodes, budget),
         theory.phase_transitions(nodes, budget, rate),
@@ -48,15 +60,7 @@ def answer(data: ReportData) -> Section | None:
             )
         )
     subtitle = f"n = {nodes}, T = {budget}, λ = {format_rate(rate)}"
-    text = "A symmetric allocation shares the budget T equally among m of the n nodes."
-    return Section("The answer", [Cards([Card("Poisson model", subtitle, findings)]), text])
-
-
-def section(data: ReportData) -> Section | None:
-    if not (settings := data.experiment.get("theory")):
-        return None
-    nodes, rate = settings["nodes"], settings["rate_per_s"]
-    return Section("The model", [Gallery([_mean_delay(nodes, rate), _phases(nodes)])])
+    return Card("Poisson model", subtitle, findings)
 
 
 def _budgets(nodes: int) -> list[Fraction]:

@@ -1,4 +1,4 @@
-"""A map of where contacts begin. The fixes themselves draw the streets, so it needs no tiles."""
+"""A map of where contacts begin, or nodes go. The fixes draw the streets, so it needs no tiles."""
 
 import math
 from dataclasses import dataclass
@@ -15,8 +15,9 @@ from spraytrace.basics.arrays import Floats
 from spraytrace.basics.earth import RADIUS_M
 from spraytrace.basics.units import format_duration, format_scaled
 from spraytrace.report import labels, style
+from spraytrace.report.answers.trace import answer
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Figure, Gallery, Section
+from spraytrace.report.parts import Figure, Picker, Section, View
 from spraytrace.study.kinds.contacts import contacts_stage
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.trace import PLANAR
@@ -24,6 +25,7 @@ from spraytrace.study.trace import PLANAR
 _SAMPLE = 2_000_000
 _STREET_CELLS = 500
 _HEAT = ListedColormap(colormaps["magma"](np.linspace(0.9, 0, 256)))
+_READING = "It is framed to leave out the farthest, since one bad fix can lie anywhere."
 _METRES_PER_DEGREE = math.radians(RADIUS_M)
 
 
@@ -71,32 +73,41 @@ class _Window:
 
 def section(data: ReportData) -> Section | None:
     study, trace = data.study, data.trace
-    if not trace or not trace.has_positions or not study.ranges():
+    if not trace or not trace.has_positions or not trace.fixes:
         return None
-    range_m = study.ranges()[0]
-    facts = study.manifest.stages[contacts_stage(range_m)].facts
-    if not (total := facts["contacts"]):
-        return None
-    contacts = study.scan(contacts_stage(range_m), "contacts").select(trace.axes)
-    sample = contacts.gather_every(total // _SAMPLE + 1).collect()
+    range_m = next(iter(study.ranges()), None)
+    facts = study.manifest.stages[contacts_stage(range_m)].facts if range_m else {}
+    fixes = study.scan(TRACE, "fixes").select(trace.axes)
+    # With no contacts to show, the map is of the fixes themselves.
+    noun, points, total = "fixes", fixes, trace.fixes
+    if facts.get("contacts"):
+        contacts = study.scan(contacts_stage(range_m), "contacts").select(trace.axes)
+        noun, points, total = "contacts", contacts, facts["contacts"]
+    sample = points.gather_every(total // _SAMPLE + 1).collect()
     frame = _Frame(planar=True)
     if trace.axes != PLANAR:
         direction = np.exp(1j * np.radians(sample["lon"].to_numpy())).sum()
         frame = _Frame(False, float(np.angle(direction, deg=True)))
     window = _window(sample.select(frame.x, frame.y).to_numpy(), frame, range_m or 1)
-    fixes = study.scan(TRACE, "fixes").select(trace.axes).gather_every(trace.fixes // _SAMPLE + 1)
-    streets = window.counts(fixes.select(frame.x, frame.y), _STREET_CELLS)
+    some_fixes = fixes.gather_every(trace.fixes // _SAMPLE + 1)
+    streets = window.counts(some_fixes.select(frame.x, frame.y), _STREET_CELLS)
     cells = int(np.clip(math.sqrt(total) / 2, 40, 400))
-    grid = window.counts(contacts.select(frame.x, frame.y), cells)
-    caption = (
-        f"Where contacts begin at {labels.range_label(range_m)}, over the fixes in grey. The map "
-        f"holds {grid.sum() / total:.1%} of the {total:,} contacts, whose median length "
-        f"is {format_duration(facts['median_duration'])}."
-    )
+    grid = window.counts(points.select(frame.x, frame.y), cells)
+    title, name = "Where nodes go", "fixes-map"
+    caption = "Where the nodes report their positions."
+    notes = [f"The map holds {grid.sum() / total:.1%} of the {total:,} {noun}. {_READING}"]
+    if noun == "contacts":
+        title, name = "Where contacts happen", "map"
+        caption = f"Where contacts begin at {labels.range_label(range_m)}, over the fixes in grey."
+        median = format_duration(facts["median_duration"])
+        notes.insert(
+            0, f"A contact lasts as long as two nodes stay in range: {median} at the median."
+        )
     shape = np.clip(grid.shape[0] / grid.shape[1], 0.4, 1.9)
-    draw = partial(_draw, frame, window, streets, grid)
-    figure = Figure("map", caption, draw, _numbers(frame, window, grid), (3.9, 0.6 + 2.5 * shape))
-    return Section("Where contacts happen", [Gallery([figure])])
+    draw = partial(_draw, frame, window, streets, grid, noun)
+    numbers = _numbers(frame, window, grid, noun)
+    figure = Figure(name, caption, draw, numbers, (3.9, 0.6 + 2.5 * shape))
+    return Section(title, [Picker([View({}, figure, notes)])], answer(data, figure))
 
 
 def _window(points: Floats, frame: _Frame, range_m: float) -> _Window:
@@ -109,15 +120,17 @@ def _window(points: Floats, frame: _Frame, range_m: float) -> _Window:
     return _Window(low[0] - x_margin, high[0] + x_margin, low[1] - margin, high[1] + margin, aspect)
 
 
-def _numbers(frame: _Frame, window: _Window, grid: Floats) -> pl.DataFrame:
+def _numbers(frame: _Frame, window: _Window, grid: Floats, noun: str) -> pl.DataFrame:
     rows, columns = np.nonzero(grid)
     x = window.west + (columns + 0.5) * (window.east - window.west) / grid.shape[1]
     y = window.south + (rows + 0.5) * (window.north - window.south) / grid.shape[0]
     centres = {"x": x, "y": y} if frame.planar else {"lat": y, "lon": (x + 180) % 360 - 180}
-    return pl.DataFrame({**centres, "contacts": grid[rows, columns].astype(int)})
+    return pl.DataFrame({**centres, noun: grid[rows, columns].astype(int)})
 
 
-def _draw(frame: _Frame, window: _Window, streets: Floats, grid: Floats, axes: Axes) -> None:
+def _draw(
+    frame: _Frame, window: _Window, streets: Floats, grid: Floats, noun: str, axes: Axes
+) -> None:
     extent = (window.west, window.east, window.south, window.north)
     show = partial(
         axes.imshow, extent=extent, origin="lower", aspect=window.aspect, interpolation="none"
@@ -126,9 +139,10 @@ def _draw(frame: _Frame, window: _Window, streets: Floats, grid: Floats, axes: A
     norm = LogNorm(1, max(grid.max(), 10))
     image = show(np.ma.masked_equal(grid, 0), cmap=_HEAT, norm=norm)
     scale = axes.figure.colorbar(image, ax=axes, shrink=0.6, format="{x:,.0f}")
-    scale.set_label("Contacts per cell")
+    scale.set_label(f"{noun.capitalize()} per cell")
     scale.ax.yaxis.set_minor_formatter(NullFormatter())
     axes.grid(visible=False)
+    axes.figure.figure.set_layout_engine("compressed")  # The map's shape is fixed.
     axes.xaxis.set_major_locator(MaxNLocator(4))
     if frame.planar:
         axes.set(xlabel="x (m)", ylabel="y (m)")

@@ -14,10 +14,15 @@ from spraytrace.basics.units import format_rate
 from spraytrace.networks.contacts import load_contacts
 from spraytrace.report import labels, style
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Block, Figure, Gallery, Section, Table
+from spraytrace.report.parts import Block, Figure, Fold, Picker, Section, Table, View
 from spraytrace.study.folder import Study
 
 _MOST_NODES = 250
+_READING = (
+    "Its waits are exponential, so all four lines would be one. Where contacts come "
+    "in bursts, many gaps are short, and contacts ÷ time overstates how soon a node is met. So λ "
+    "is fitted to the waits for first meetings, counting the pairs that never meet."
+)
 _LINES = {
     "intercontact": ("Between contacts", style.SERIES[0], "-"),
     "exponential_counted": ("Exponential, contacts ÷ time", style.SERIES[0], "--"),
@@ -29,23 +34,18 @@ _LINES = {
 def section(data: ReportData) -> Section | None:
     if not data.trace or data.trace.nodes < 2:
         return None
-    figures = [*filter(None, (_figure(data.study, r) for r in data.study.ranges()))]
-    blocks: list[Block] = [
-        "In the model, a pair's waits are exponential, and all four lines below are one. Where "
-        "contacts come in bursts, many gaps are short and contacts ÷ time overstates how soon a "
-        "node is met. So λ is fitted to the waits for first meetings, counting the pairs that "
-        "never meet.",
-        Gallery(figures),
-    ]
+    views = [*filter(None, (_view(data.study, range_m) for range_m in data.study.ranges()))]
+    blocks: list[Block] = [Picker(views)] if views else []
     if data.sweeps:
-        blocks += [
-            "The rates that each replay's link sees among its cohorts:",
-            _rates(data.detailed),
-        ]
-    return Section("Contacts against the Poisson model", blocks) if figures or data.sweeps else None
+        blocks.append(Fold("The rates that each replay sees", [_rates(data.detailed)]))
+    lead = (
+        "The paper's Poisson model assumes that any two nodes meet at random, at one steady rate "
+        "λ. How close is this trace to that?"
+    )
+    return Section("Are meetings random?", [lead, *blocks]) if blocks else None
 
 
-def _figure(study: Study, range_m: float | None) -> Figure | None:
+def _view(study: Study, range_m: float | None) -> View | None:
     trace, rng = study.trace, np.random.default_rng(0)
     nodes = min(trace.nodes, _MOST_NODES)
     contacts = load_contacts(study, range_m, rng.permutation(trace.nodes)[:nodes].astype(np.int32))
@@ -69,7 +69,13 @@ def _figure(study: Study, range_m: float | None) -> Figure | None:
         f"{labels.range_label(range_m)}, pairs among {among} nodes."
     )
     name = labels.stem("intercontact", range_m and f"{labels.stem(range_m)}m")
-    return Figure(name, caption, partial(_draw, numbers, range_m), numbers)
+    figure = Figure(name, caption, partial(_draw, numbers, range_m), numbers)
+    rates = (
+        f"Contacts ÷ time gives a pair the rate {format_rate(meetings.counted_rate(trace.end_s))}, "
+        f"and the waits for first meetings give {format_rate(meetings.fitted_rate)}. In the model, "
+        "these two agree."
+    )
+    return View({"Range": labels.range_label(range_m)}, figure, [rates, _READING])
 
 
 def _draw(numbers: pl.DataFrame, range_m: float | None, axes: Axes) -> None:

@@ -3,15 +3,17 @@
 from collections.abc import Iterator
 
 from spraytrace.basics.shell import command_line
-from spraytrace.basics.units import counted, listed
+from spraytrace.basics.units import counted, format_instant, listed
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Block, Listing, Section, Table
+from spraytrace.report.parts import Block, Fold, Listing, Section, Table
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.experiment import EXPERIMENT
 from spraytrace.study.kinds.kind import STUDY
 from spraytrace.study.kinds.registry import KINDS
+from spraytrace.study.kinds.replay import REPLAY
 from spraytrace.study.kinds.report import REPORT
 from spraytrace.study.kinds.trace import TRACE, source_names
+from spraytrace.study.kinds.traffic import TRAFFIC
 
 
 def section(data: ReportData) -> Section:
@@ -33,10 +35,12 @@ def section(data: ReportData) -> Section:
     versions = dict.fromkeys(f"{n} {v}" for stage in stages for n, v in stage.versions.items())
     facts = [
         *_trace_facts(data),
+        *_work(study),
         ("Versions", listed(versions, 30)),
         ("Study format", f"Version {study.manifest.format_version}, described in manifest.json."),
     ]
-    return Section("To reproduce it", [*blocks, Table(("Record", ""), facts, prose=True)])
+    record = Fold("The record of the run", [Table(("", ""), facts, prose=True)])
+    return Section("To reproduce it", [*blocks, record])
 
 
 def stage_commands(study: Study) -> Iterator[str]:
@@ -55,11 +59,24 @@ def _inputs(study: Study) -> list[Block]:
     return [Listing(lines, f"SHA-256 of {counted(len(inputs), 'input file')}")] if inputs else []
 
 
+def _work(study: Study) -> Iterator[tuple[str, str]]:
+    for label, kind, fact in (("Trials", REPLAY, "trials"), ("Runs of traffic", TRAFFIC, "runs")):
+        if total := sum(stage.facts[fact] for stage in study.stages(kind).values()):
+            yield label, f"{total:,}"
+
+
 def _trace_facts(data: ReportData) -> Iterator[tuple[str, str]]:
     if not (trace := data.trace):
         return
+    since = f" from {format_instant(trace.origin)}" if trace.origin else ""
+    rows = counted(trace.imported_contacts, "contact")
+    if trace.has_positions:
+        rows = counted(trace.fixes, "fix", "fixes")
+    yield "Trace", f"{rows} of {counted(trace.nodes, 'node')}{since}."
     rejected = listed(f"{count:,} {reason}" for reason, count in trace.rejected.items())
     yield "Rows set aside", f"{rejected or 'None'}."
+    if trace.assumptions:
+        yield "Assumed", " ".join(trace.assumptions)
     if trace.has_positions:
         yield (
             "Legs",

@@ -48,7 +48,12 @@ def section(data: ReportData) -> Section | None:
     )
     draw = partial(_draw, lines, numbers, data.settings.claims == "cabs")
     figure = Figure("cut-by-start", caption, draw, numbers, (7.2, 2.9))
-    return Section("The start matters", [*(" ".join(_spread(s)) for s in lines), Gallery([figure])])
+    lead = (
+        "Does it matter when the collector starts? The cut is the share of d(0.99) that the "
+        "largest w saves against the smallest."
+    )
+    spreads = (" ".join(_spread(sweeps)) for sweeps in lines)
+    return Section("Start by start", [lead, Gallery([figure]), *spreads])
 
 
 def _spread(sweeps: list[Sweep]) -> Iterator[str]:

@@ -1,11 +1,15 @@
 """The paper's claims, each against what was measured."""
 
+from collections import Counter
+from collections.abc import Iterator
+
 import polars as pl
 
+from spraytrace.basics.units import listed
 from spraytrace.report.claims import model, simulations
 from spraytrace.report.claims.judging import Claim, Verdict
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Cell, Section, Table
+from spraytrace.report.parts import Block, Cell, Fold, Section, Table
 
 _TONES = {Verdict.REPRODUCED: "good", Verdict.NOT_REPRODUCED: "bad", Verdict.INCONCLUSIVE: "unsure"}
 
@@ -39,14 +43,25 @@ def section(data: ReportData) -> Section | None:
         }
         for c in claims
     )
-    return Section(
-        "The paper's claims",
-        [
-            Table(("Claim", "Measured", "Verdict"), rows, "verdicts", numbers, prose=True),
-            Table(
-                ("", "How verdicts are reached"),
-                [(f"Rule {n}", rule) for n, rule in enumerate(rules, 1)],
-                prose=True,
-            ),
-        ],
-    )
+    measured = Table(("Claim", "Measured", "Verdict"), rows, "verdicts", numbers, prose=True)
+    numbered = [(f"Rule {number}", rule) for number, rule in enumerate(rules, 1)]
+    blocks: list[Block] = [
+        "Each of the paper's claims is checked against this study, by a fixed rule.",
+        Table(("Claim", "Verdict"), list(_tallies(claims)), prose=True),
+        Fold("What was measured", [measured]),
+        Fold("How verdicts are reached", [Table(("", ""), numbered, prose=True)]),
+    ]
+    return Section("The paper's claims", blocks)
+
+
+def _tallies(claims: list[Claim]) -> Iterator[tuple[str, Cell]]:
+    """A row for each claim, however many settings it was checked at."""
+    for text in dict.fromkeys(claim.text for claim in claims):
+        verdicts = Counter(claim.verdict for claim in claims if claim.text == text)
+        if len(verdicts) > 1:
+            tally = listed(f"{verdicts[v]} {v}" for v in Verdict if v in verdicts)
+            yield text, Cell("depends on the setting", tally, "unsure")
+        else:
+            ((verdict, checks),) = verdicts.items()
+            detail = f"at all {checks} settings" if checks > 1 else ""
+            yield text, Cell(verdict, detail, _TONES[verdict])

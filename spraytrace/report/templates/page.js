@@ -9,7 +9,10 @@ function enablePicker(picker) {
 
   function show(chosen) {
     for (const view of views) view.hidden = view !== chosen;
-    choiceOf(chosen).forEach((value, index) => (selectors[index].selectedIndex = value));
+    const choice = choiceOf(chosen);
+    const moved = selectors.filter((selector, i) => selector.selectedIndex !== choice[i]);
+    selectors.forEach((selector, i) => (selector.selectedIndex = choice[i]));
+    return moved.map((selector) => selector.getAttribute("aria-label"));
   }
 
   // Not every combination was run. The selector that was changed wins, and the fewest others move.
@@ -19,8 +22,13 @@ function enablePicker(picker) {
     return views.filter((view) => agrees(view)[changed]).sort((a, b) => score(b) - score(a))[0];
   }
 
+  function choose(changed) {
+    const moved = show(nearest(changed)).join(" and ");
+    picker.querySelector("output").value = moved && `No plot has that choice, so ${moved} changed too.`;
+  }
+
   picker.querySelector(".others").replaceWith(...views.slice(1));
-  selectors.forEach((selector, i) => selector.addEventListener("change", () => show(nearest(i))));
+  selectors.forEach((selector, i) => selector.addEventListener("change", () => choose(i)));
   show(views[0]);
 }
 

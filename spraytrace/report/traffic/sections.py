@@ -1,15 +1,28 @@
-"""The sections on traffic: which router delivers most, each sweep, and every setting's figures."""
+"""The sections on traffic: which router delivers most, each sweep, and the messages' fates."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from spraytrace.analysis.traffic import findings
-from spraytrace.analysis.traffic.grids import Grid, dimension
+from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, dimension, value_text
 from spraytrace.analysis.traffic.outcomes import FAILURES, Outcome, tabulate_traffic
 from spraytrace.basics.units import format_figure, format_scaled, listed
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Block, Card, Cards, Cell, Gallery, Listing, Section, Table
+from spraytrace.report.parts import (
+    Block,
+    Card,
+    Cards,
+    Cell,
+    Fold,
+    Gallery,
+    Listing,
+    Picker,
+    Section,
+    Table,
+    View,
+)
+from spraytrace.report.traffic.answer import answer
 from spraytrace.report.traffic.deadline_figure import deadline_figure
 from spraytrace.report.traffic.fate_figure import fate_figure
 from spraytrace.report.traffic.sweep_figures import (
@@ -26,30 +39,83 @@ Item = TypeVar("Item")
 _MOST_CONDITIONS = 6
 _HEADER = ("Router", "Delivered", "Expired", "Lost", "Pending", "Median delay")
 _HEADER_OF_COSTS = ("Mean delay*", "Hops*", "Overhead", "Data per delivery", "Buffer use")
+_HOW_TO_READ = (
+    "The share delivered is of all messages, even those still pending when the trace ends. In the "
+    "plot, a message that expires or is lost is a failure, and a pending one counts only for as "
+    "long as it was watched. The best possible is each message's earliest arrival, with no limit "
+    "on buffers or links. Bands are 95% intervals."
+)
+_ON_SWEEPS = (
+    "Whiskers are 95% intervals for each point alone. The values along an axis are evenly spaced, "
+    "whatever their size. A router that delivers fewer messages may well show a shorter mean "
+    "delay, since it loses the slow ones."
+)
+_FATES = (
+    "A message that is not delivered expires at the end of its lifetime, or is lost when its last "
+    "copy is dropped. It is pending if the trace ends first."
+)
 
 
-def answer(data: ReportData) -> Section | None:
-    return _section("Routers under load", data, _answer)
+def routers(data: ReportData) -> Section | None:
+    if not data.traffic:
+        return None
+    views = [
+        View(
+            _choice(data, grid, alike[0]),
+            deadline_figure(grid, alike, f"{_stem(grid)}-deadlines-{number}"),
+            [
+                Cards([Card("", "", list(findings.findings(grid, alike)))]),
+                Fold("What was run", [findings.workload(grid), findings.scope(alike[0])]),
+            ],
+        )
+        for grid in data.traffic
+        for number, alike in enumerate(_some(grid.alike()), 1)
+    ]
+    first = data.traffic[0]
+    shown = _some(first.alike())
+    middle = (len(shown) - 1) // 2  # Chosen without a look at the results.
+    blocks: list[Block] = [
+        "Many messages compete for the nodes' buffers and for short contacts. Which router gets "
+        "the most of them to their collectors?",
+        Picker(views, first=middle),
+    ]
+    if len(views) < (conditions := sum(len(grid.alike()) for grid in data.traffic)):
+        blocks.append(f"{len(views)} of {conditions} conditions are drawn. The table has all.")
+    blocks += [
+        Fold("How to read the plot", [_HOW_TO_READ]),
+        Fold("Every setting, in a table", list(_tables(data))),
+    ]
+    return Section("Routers under load", blocks, answer(first, shown[middle], _stem(first)))
 
 
 def sweeps(data: ReportData) -> Section | None:
-    return _section("Traffic, setting by setting", data, _sweeps)
+    views = [view for grid in data.traffic for view in _sweeps(grid)]
+    lead = "How does each router respond when one setting changes?"
+    return Section("Traffic by setting", [lead, Picker(views)]) if views else None
 
 
-def every_setting(data: ReportData) -> Section | None:
-    return _section("Traffic in figures", data, _every_setting)
+def fates(data: ReportData) -> Section | None:
+    views = [
+        View(
+            _choice(data, grid, alike[0]),
+            fate_figure(grid, alike, f"{_stem(grid)}-fates-{number}"),
+            [_FATES],
+        )
+        for grid in data.traffic
+        for number, alike in enumerate(_some(grid.alike()), 1)
+    ]
+    return Section("Fate of the messages", [Picker(views)]) if views else None
 
 
-def _section(
-    title: str, data: ReportData, build: Callable[[Grid, str], Iterator[Block]]
-) -> Section | None:
-    blocks: list[Block] = []
-    for grid in data.traffic:
-        own = list(build(grid, f"traffic-{grid.names[0]}"))
-        if own and len(data.traffic) > 1:
-            blocks.append(Gallery([], f"Traffic named {listed(grid.names)}"))
-        blocks += own
-    return Section(title, blocks) if blocks else None
+def _stem(grid: Grid) -> str:
+    return f"traffic-{grid.names[0]}"
+
+
+def _choice(data: ReportData, grid: Grid, outcome: Outcome) -> dict[str, str]:
+    """A selector for the traffic's name, and for each condition that is swept."""
+    swept = [name for name in CONDITIONS if any(name in other.swept for other in data.traffic)]
+    conditions = {dimension(n).title: value_text(n, outcome.setting[n]) or "–" for n in swept}
+    return {"Traffic": listed(grid.names), **conditions}
 
 
 def _some(items: Sequence[Item]) -> list[Item]:
@@ -60,36 +126,7 @@ def _some(items: Sequence[Item]) -> list[Item]:
     return [items[round(step * index)] for index in range(_MOST_CONDITIONS)]
 
 
-def _title(grid: Grid, outcome: Outcome) -> str:
-    conditions = grid.conditions(outcome) or "Traffic"
-    return conditions[0].upper() + conditions[1:]
-
-
-def _answer(grid: Grid, stem: str) -> Iterator[Block]:
-    shown = _some(grid.alike())
-    yield findings.workload(grid)
-    about = findings.evidence(grid.outcomes[0])
-    yield Cards([Card(_title(grid, a[0]), about, list(findings.findings(grid, a))) for a in shown])
-    if len(shown) < len(grid.alike()):
-        yield f"These are {len(shown)} of {len(grid.alike())} conditions. A table below has all."
-    yield (
-        f"{findings.scope(grid.outcomes[0])} The share delivered is of all messages, even those "
-        "still pending when the trace ends. In the plots, a message that expires or is lost is a "
-        "failure, and a pending one is censored. The best possible is each message's earliest "
-        "arrival, with no limit on buffers or links."
-    )
-    yield Gallery(
-        [deadline_figure(grid, a, f"{stem}-deadlines-{i}") for i, a in enumerate(shown, 1)]
-    )
-
-
-def _sweeps(grid: Grid, stem: str) -> Iterator[Block]:
-    if grid.swept:
-        yield (
-            "Whiskers are 95% intervals for each point alone. The values along an axis are evenly "
-            "spaced, whatever their size. A router that delivers fewer messages may well show a "
-            "shorter mean delay, since it loses the slow ones."
-        )
+def _sweeps(grid: Grid) -> Iterator[View]:
     cost = BYTES if "w" in grid.swept else OVERHEAD  # Transfers are smaller with coding.
     for across in grid.swept:
         groups = _some(
@@ -99,31 +136,35 @@ def _sweeps(grid: Grid, stem: str) -> Iterator[Block]:
         middle = groups[(len(groups) - 1) // 2 :][:1]
         wanted += [(group, measure) for group in middle for measure in (DELAY, cost)]
         by = re.sub(r"\W|_", "-", across)
-        figures = [
-            sweep_figure(grid, group, across, measure, f"{stem}-{measure.name}-by-{by}-{number}")
-            for number, (group, measure) in enumerate(wanted, 1)
-        ]
-        if figures:
-            yield Gallery(figures, dimension(across).title)
+        for number, (group, measure) in enumerate(wanted, 1):
+            choice = {
+                "Traffic": listed(grid.names),
+                "Show": measure.label,
+                "Against": dimension(across).title,
+                "With": grid.conditions(group[0], but=across) or "–",
+            }
+            stem = f"{_stem(grid)}-{measure.name}-by-{by}-{number}"
+            yield View(choice, sweep_figure(grid, group, across, measure, stem), [_ON_SWEEPS])
 
 
-def _every_setting(grid: Grid, stem: str) -> Iterator[Block]:
+def _tables(data: ReportData) -> Iterator[Block]:
     yield (
         f"{findings.TERMS} Buffer use is the mean over nodes and time, with the peak below it. "
         "* Of the delivered messages only."
     )
-    shown = _some(grid.alike())
-    yield Gallery([fate_figure(grid, a, f"{stem}-fates-{i}") for i, a in enumerate(shown, 1)])
-    ordered = [outcome for alike in grid.alike() for outcome in alike]
-    numbers = tabulate_traffic(ordered)
-    unit = findings.delay_unit(numbers.to_dicts())
-    rows = [
-        [Cell(grid.contender(outcome), grid.conditions(outcome)), *_cells(row, *unit)]
-        for outcome, row in zip(ordered, numbers.iter_rows(named=True), strict=True)
-    ]
-    yield Table((*_HEADER, *_HEADER_OF_COSTS), rows, stem, numbers)
-    sources = {n: text for o in grid.outcomes for n, text in o.given["router_sources"].items()}
-    yield from (Listing(text, f"The source of {name}") for name, text in sources.items())
+    for grid in data.traffic:
+        if len(data.traffic) > 1:
+            yield Gallery([], f"Traffic named {listed(grid.names)}")
+        ordered = [outcome for alike in grid.alike() for outcome in alike]
+        numbers = tabulate_traffic(ordered)
+        unit = findings.delay_unit(numbers.to_dicts())
+        rows = [
+            [Cell(grid.contender(outcome), grid.conditions(outcome)), *_cells(row, *unit)]
+            for outcome, row in zip(ordered, numbers.iter_rows(named=True), strict=True)
+        ]
+        yield Table((*_HEADER, *_HEADER_OF_COSTS), rows, _stem(grid), numbers)
+        sources = {n: text for o in grid.outcomes for n, text in o.given["router_sources"].items()}
+        yield from (Listing(text, f"The source of {name}") for name, text in sources.items())
 
 
 def _cells(row: dict[str, Any], unit: str, size: float) -> Iterator[Cell | str]:

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+from spraytrace.basics.display import Displayed
+
 
 @dataclass(frozen=True, kw_only=True)
 class Transfer:
@@ -31,7 +33,7 @@ class Delivery:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Trial:
+class Trial(Displayed):
     """One object's journey from its source to its collector.
 
     ``delay``, ``transmissions`` and ``packets_sent`` are those of the ``trials`` view.

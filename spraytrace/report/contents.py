@@ -25,7 +25,7 @@ class Contents:
 
     @classmethod
     def of(cls, sections: Sequence[Section]) -> "Contents":
-        """Opens with the first answer that is offered, whose figure then leaves its gallery."""
+        """Opens with the first answer that is offered, whose figure then leaves its section."""
         answer = next((section.answer for section in sections if section.answer), None)
         moved = answer.figure if answer else None
         rest = (replace(s, blocks=list(_without(moved, s.blocks))) for s in sections)
@@ -55,6 +55,7 @@ def _without(moved: Figure | None, blocks: Sequence[Block]) -> Iterator[Block]:
             if figures or block.title:
                 yield replace(block, figures=figures)
         elif isinstance(block, Picker) and all(view.figure is moved for view in block.views):
-            yield from block.views[0].beside
+            # Paragraphs beside a figure are about it, and make no sense alone. Findings do.
+            yield from (inner for inner in block.views[0].beside if not isinstance(inner, str))
         else:
             yield block

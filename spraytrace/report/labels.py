@@ -168,6 +168,13 @@ def arrival(replay: Replay, share: float) -> str:
     return f"{share_name(share)} of {counted_things(replay)} {arrive}"
 
 
+def so_many(count: int, total: int) -> str:
+    """``none of the 4``, ``2 of the 4``, ``all 4`` or ``both``, to go before a plural."""
+    if count == total:
+        return "both" if total == 2 else f"all {total}"
+    return f"{count or 'none'} of the {total}"
+
+
 def share_name(share: float) -> str:
     return "half" if share == 0.5 else percent(share)
 

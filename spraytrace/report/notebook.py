@@ -1,7 +1,10 @@
 """The report's figures as Matplotlib figures, for notebooks and papers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache, partial
 from itertools import chain
+from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 from matplotlib.figure import Figure as Canvas
@@ -17,6 +20,11 @@ from spraytrace.study.folder import Study
 from spraytrace.study.kinds.report import REPORT
 
 
+class _Report(NamedTuple):
+    data: ReportData
+    sections: list[Callable[[], Section | None]]
+
+
 def report_figure(
     study: PathLike, name: str | None = None, *, timezone: str | None = None
 ) -> Canvas:
@@ -29,15 +37,15 @@ def report_figure(
             ``report/figures``. By default, the figure that the report opens with.
         timezone: For the hours of the day; by default, that of the report.
     """
-    data, names = _load(study, timezone), []
-    for _, figure in _figures(data):
+    report, names = _open(study, timezone), []
+    for _, figure in _figures(report):
         if name in (None, figure.name):
-            return draw_for_notebook(figure, synthetic=data.synthetic)
+            return draw_for_notebook(figure, synthetic=report.data.synthetic)
         names.append(figure.name)
     if not names:
-        raise SpraytraceError(f"The report of {data.study.path} has no figures.")
+        raise SpraytraceError(f"The report of {study} has no figures.")
     raise SpraytraceError(
-        f"The report of {data.study.path} has no figure {name!r}.{did_you_mean(str(name), names)} "
+        f"The report of {study} has no figure {name!r}.{did_you_mean(str(name), names)} "
         f"list_figures gives all {len(names)} names."
     )
 
@@ -49,23 +57,33 @@ def list_figures(study: PathLike) -> pl.DataFrame:
         A row for each figure: its ``name``, as ``report_figure`` takes it, and its ``section`` and
         ``caption`` in the report.
     """
-    rows = [(figure.name, title, figure.caption) for title, figure in _figures(_load(study, None))]
+    rows = [(figure.name, title, figure.caption) for title, figure in _figures(_open(study, None))]
     return pl.DataFrame(
         rows, dict.fromkeys(("name", "section", "caption"), pl.String), orient="row"
     )
 
 
-def _load(study: PathLike, timezone: str | None) -> ReportData:
+def _open(study: PathLike, timezone: str | None) -> _Report:
     opened = Study.open(study)
     check_results(opened)
-    if timezone is None and (written := opened.manifest.stages.get(REPORT)):
-        timezone = written.recipe.parameters.get("timezone")
-    return load_data(opened, settings_of(opened, {"timezone": timezone}))
+    stages = opened.manifest.stages
+    if timezone is None and REPORT in stages:
+        timezone = stages[REPORT].recipe.parameters.get("timezone")
+    keys = tuple(stage.key for name, stage in stages.items() if name != REPORT and not stage.stale)
+    return _load(opened.path.resolve(), keys, timezone)
 
 
-def _figures(data: ReportData) -> Iterator[tuple[str, Figure]]:
+@lru_cache(maxsize=1)
+def _load(path: Path, _keys: tuple[str, ...], timezone: str | None) -> _Report:
+    """Keeps the last study's estimates for its next figure, while its stages have the same keys."""
+    study = Study.open(path)
+    data = load_data(study, settings_of(study, {"timezone": timezone}))
+    return _Report(data, [cache(partial(build, data)) for build in SECTIONS])
+
+
+def _figures(report: _Report) -> Iterator[tuple[str, Figure]]:
     """Each figure with its section's title. Sections are built only as far as they are needed."""
-    sections = filter(None, (build(data) for build in SECTIONS))
+    sections = filter(None, (build() for build in report.sections))
     before: list[Section] = []
     for section in sections:  # Up to the one that opens the page.
         before.append(section)

@@ -136,7 +136,7 @@ class Answer:
     support: Sequence[str]
     """Short paragraphs: the figures behind the claim, and how sure they are."""
     figure: Figure | None
-    """Shows the claim. If it is in a gallery too, it moves from there to the opening."""
+    """Shows the claim. If it stands in the section too, it moves from there to the opening."""
     basis: str = ""
     """In small print: the setting, and the limits of the claim."""
     topic: str = "Data in a fleet"

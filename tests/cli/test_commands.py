@@ -77,7 +77,7 @@ def test_a_reader_that_stops_early_causes_no_traceback(fleet):
     ("arguments", "message"),
     [
         ("replay STUDY --budget 2 --w 9", "out of range"),
-        ("report STUDY", "no replays yet"),
+        ("report absent", "absent is not a study"),
         ("report STUDY --timezone Pacific", "not a time zone"),
         ("sql STUDY VALUES(1) -o out.xlsx", "cannot write .xlsx"),
         ("contacts STUDY --range 1km", "Write no unit"),

@@ -109,7 +109,7 @@ def test_stages_out_of_order_say_what_to_run(study):
         replay(study, budget=1)
     spraytrace.derive_contacts(study, 20)
     with pytest.raises(SpraytraceError, match=r"no replays yet. Run: spraytrace replay"):
-        spraytrace.write_report(study)
+        spraytrace.estimate_delays(study)
 
 
 @pytest.mark.parametrize("name", ["thesis.tex", "manifest.json", "tables/mine.csv"])

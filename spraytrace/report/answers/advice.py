@@ -21,7 +21,10 @@ def answer(advice: Advice, figure: Figure) -> Answer:
     else:
         doubt = "does not confirm that" if option.verdict == "unclear" else "falls short"
         claim = f"{storage} gets {goal}, in the first half of the trace. The second half {doubt}."
-    support = [" ".join(_plan(advice, option)), " ".join(_evidence(advice, option))]
+    support = [
+        " ".join([*_plan(advice, option), _clock(advice)]),
+        " ".join(_evidence(advice, option)),
+    ]
     basis = f"Here: {setting(advice)}. Brackets hold 95% intervals."
     return Answer(claim, support, figure, basis, topic="How much storage a deadline takes")
 
@@ -38,6 +41,11 @@ def _plan(advice: Advice, option: Option) -> Iterator[str]:
         yield f"One node spreads coded packets, and a collector must gather any {option.w} of them."
 
 
+def _clock(advice: Advice) -> str:
+    since = "the data's creation" if advice.from_creation else "a later time, after spreading"
+    return f"The deadline counts from {since}."
+
+
 def _evidence(advice: Advice, option: Option) -> Iterator[str]:
     if option.meets_target:
         margin = "with a margin" if advice.safe else "with no margin"
@@ -50,6 +58,8 @@ def _evidence(advice: Advice, option: Option) -> Iterator[str]:
     else:
         yield "No trial in the first half is in time."
     yield f"In the second half, {_share(option.check)} are in time."
+    if option.verdict == "holds" and option.check.low < advice.probability:
+        yield f"That half alone cannot rule out less than {wanted(advice)}."
 
 
 def _share(recovery: Recovery) -> str:

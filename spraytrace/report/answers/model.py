@@ -37,7 +37,7 @@ def answer(nodes: int, budget: int, rate: float) -> Answer:
         f"On average, plain copying takes {format_delay(plain.mean)} and coding "
         f"{format_delay(coded.mean)}.",
     ]
-    basis = "These figures are exact for the paper's Poisson model. Real fleets meet in bursts."
+    basis = "The figures are exact for the paper's Poisson model. A real fleet may be far from it."
     return Answer(claim, support, _figure(delays), basis, topic="The Poisson model")
 
 

@@ -117,7 +117,7 @@ def _claim(contest: _Contest) -> str:
         return f"{found} That is not clearly sooner than with {base}."
     if all(cut.high < 0 for cut in contest.ranking.cuts.values()):
         return f"{found} {labels.capitalised(rival)} takes longer."
-    return f"{found} {labels.capitalised(rival)} is not clearly faster."
+    return f"{found} {labels.capitalised(rival)} is not clearly faster here."
 
 
 def _scene(sweep: Sweep) -> Iterator[str]:
@@ -181,8 +181,8 @@ def _elsewhere(settings: Sequence[Sweep]) -> Iterator[str]:
     compared = labels.coding_against_copies(settings)
     if len(compared) > 1:
         wins = sum(sweep.rankings["d99"].coding_wins for sweep in compared)
-        among = f"{wins or 'none'} of {len(compared)} settings tried"
-        yield f"In {among}, coding clearly reaches 99% sooner."
+        among = labels.so_many(wins, len(compared))
+        yield f"In {among} settings tried, coding clearly reaches 99% sooner."
 
 
 def _basis(contest: _Contest) -> Iterator[str]:

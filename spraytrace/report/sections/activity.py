@@ -45,7 +45,10 @@ def section(data: ReportData) -> Section | None:
     numbers = pl.DataFrame(columns)
 
     shown = ["active nodes"] if trace.has_positions else []
-    shown += [f"new contacts ({labels.range_label(range_m)})" for range_m in ranges[:1]]
+    if ranges:
+        shown.append(
+            f"new contacts at {labels.range_label(ranges[0])}" if shown else "new contacts"
+        )
     caption = f"{labels.capitalised(listed(shown))} over the trace."
     figures = [Figure("activity", caption, partial(_draw_timeline, numbers), numbers, (7.2, 2.3))]
     if hourly:

@@ -11,7 +11,7 @@ from spraytrace.report import labels
 from spraytrace.report.answers.replay import answer, summary
 from spraytrace.report.claims.poisson import poisson_findings
 from spraytrace.report.data import ReportData
-from spraytrace.report.parts import Block, Card, Cards, Fold, Picker, Section, Table, View
+from spraytrace.report.parts import Block, Card, Cards, Fold, Gallery, Picker, Section, Table, View
 from spraytrace.report.sections import every_setting
 from spraytrace.report.sections.curves import HOW_TO_READ, delay_figure
 
@@ -39,12 +39,11 @@ def section(data: ReportData) -> Section | None:
     if not data.sweeps:
         return None
     judged = _compared(data.headlines)[:_MOST_JUDGED]
-    blocks: list[Block] = [_summaries(data.headlines)] if len(data.headlines) > 1 else []
-    blocks.append(
+    blocks: list[Block] = [
         "The budget T is the total storage, in copies of the data. The data are coded into packets "
         "of which any w rebuild them, so w = 1 is plain copying. d(0.99) is the wait within which "
         f"{labels.arrival(judged[0].replay, 0.99)}."
-    )
+    ]
     compared = _compared(data.detailed)
     if len(compared) > _MOST_PLOTS:
         blocks.append(f"The first {_MOST_PLOTS} of {len(compared)} settings are drawn.")
@@ -53,6 +52,8 @@ def section(data: ReportData) -> Section | None:
         Fold("How to read the plot, and its terms", [HOW_TO_READ, _TERMS]),
         Fold("Every setting, in a table", [*_overall(data.detailed), *every_setting.blocks(data)]),
     ]
+    if len(data.headlines) > 1:
+        blocks += [Gallery([], "Each replay, in plain words"), _summaries(data.headlines)]
     return Section("Recovery delay", blocks, answer(judged[0], data.detailed))
 
 
@@ -65,8 +66,10 @@ def _summaries(headlines: list[Sweep]) -> Cards:
     """A plain sentence on each replay, since they may well disagree with the opening one."""
     return Cards(
         [
-            Card(labels.replay_title(sweep.replay), labels.setting_label(sweep), [summary(sweep)])
-            for sweep in headlines
+            Card(
+                labels.replay_title(s.replay), labels.setting_label(s), [summary(s)], folded_from=0
+            )
+            for s in headlines
         ]
     )
 

@@ -25,7 +25,7 @@ from spraytrace.study.trace import PLANAR
 _SAMPLE = 2_000_000
 _STREET_CELLS = 500
 _HEAT = ListedColormap(colormaps["magma"](np.linspace(0.9, 0, 256)))
-_READING = "It is framed to leave out the farthest, since one bad fix can lie anywhere."
+_READING = "The map leaves out the farthest points, since one bad fix can lie anywhere."
 _METRES_PER_DEGREE = math.radians(RADIUS_M)
 
 
@@ -94,15 +94,14 @@ def section(data: ReportData) -> Section | None:
     cells = int(np.clip(math.sqrt(total) / 2, 40, 400))
     grid = window.counts(points.select(frame.x, frame.y), cells)
     title, name = "Where nodes go", "fixes-map"
-    caption = "Where the nodes report their positions."
-    notes = [f"The map holds {grid.sum() / total:.1%} of the {total:,} {noun}. {_READING}"]
+    caption, notes = "Where the nodes report their positions.", [_READING]
     if noun == "contacts":
         title, name = "Where contacts happen", "map"
         caption = f"Where contacts begin at {labels.range_label(range_m)}, over the fixes in grey."
         median = format_duration(facts["median_duration"])
-        notes.insert(
-            0, f"A contact lasts as long as two nodes stay in range: {median} at the median."
-        )
+        notes = [f"A contact lasts while two nodes are in range. Half last {median} or less."]
+        notes.append(_READING)
+    caption += f" The map holds {grid.sum() / total:.1%} of the {total:,} {noun}."
     shape = np.clip(grid.shape[0] / grid.shape[1], 0.4, 1.9)
     draw = partial(_draw, frame, window, streets, grid, noun)
     numbers = _numbers(frame, window, grid, noun)

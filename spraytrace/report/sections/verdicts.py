@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from spraytrace.basics.units import listed
+from spraytrace.report import labels
 from spraytrace.report.claims import model, simulations
 from spraytrace.report.claims.judging import Claim, Verdict
 from spraytrace.report.data import ReportData
@@ -46,7 +47,8 @@ def section(data: ReportData) -> Section | None:
     measured = Table(("Claim", "Measured", "Verdict"), rows, "verdicts", numbers, prose=True)
     numbered = [(f"Rule {number}", rule) for number, rule in enumerate(rules, 1)]
     blocks: list[Block] = [
-        "Each of the paper's claims is checked against this study, by a fixed rule.",
+        "Each of the paper's claims is checked against this study, by a fixed rule. Ps is the "
+        "chance that a collector recovers the data.",
         Table(("Claim", "Verdict"), list(_tallies(claims)), prose=True),
         Fold("What was measured", [measured]),
         Fold("How verdicts are reached", [Table(("", ""), numbered, prose=True)]),
@@ -60,8 +62,8 @@ def _tallies(claims: list[Claim]) -> Iterator[tuple[str, Cell]]:
         verdicts = Counter(claim.verdict for claim in claims if claim.text == text)
         if len(verdicts) > 1:
             tally = listed(f"{verdicts[v]} {v}" for v in Verdict if v in verdicts)
-            yield text, Cell("depends on the setting", tally, "unsure")
+            yield text, Cell("mixed", tally, "unsure")
         else:
             ((verdict, checks),) = verdicts.items()
-            detail = f"at all {checks} settings" if checks > 1 else ""
+            detail = f"at {labels.so_many(checks, checks)} settings" if checks > 1 else ""
             yield text, Cell(verdict, detail, _TONES[verdict])

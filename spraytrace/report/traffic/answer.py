@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from spraytrace.analysis.traffic import findings
 from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, grouped, phrases
 from spraytrace.analysis.traffic.outcomes import Outcome
-from spraytrace.basics.units import counted, listed
+from spraytrace.basics.units import listed
+from spraytrace.report import labels
 from spraytrace.report.answers import bars
 from spraytrace.report.parts import Answer, Figure
 from spraytrace.report.traffic import lines
@@ -24,15 +25,16 @@ def answer(grid: Grid, alike: Sequence[Outcome], stem: str) -> Answer:
     """The answer under one set of conditions, with a word on how the others compare."""
     standing = findings.rank_by_delivery(alike)
     leader = standing.leader
-    scene = "A router decides which messages a node passes to those it meets."
     best = f"No router could deliver more than {leader.share('deliverable').value:.1%}."
     support = [
-        scene,
+        "Many messages cross the network at once. A router is the rule that decides which of them "
+        "a node passes to those it meets.",
         " ".join([*_margin(grid, standing), best]),
         " ".join([*_elsewhere(grid), *_coding(grid)]),
     ]
     doubt = "Brackets hold 95% intervals." if leader.has_intervals else "One run gives no interval."
-    where = ", ".join([findings.evidence(leader), *phrases(leader, CONDITIONS)])
+    unnamed = [name for name in CONDITIONS if name not in grid.swept]
+    where = ", ".join([findings.evidence(leader), *phrases(leader, unnamed)])
     return Answer(
         _claim(grid, standing),
         list(filter(None, support)),
@@ -67,7 +69,8 @@ def _margin(grid: Grid, standing: findings.Standing) -> Iterator[str]:
     leader = standing.leader
     if not leader.share().value:
         return
-    share = f"Its share is {findings.format_share(leader.share_interval(leader.share()))}"
+    share = findings.format_share(leader.share_interval(leader.share()))
+    share = f"The share of {grid.contender(leader)} is {share}"
     if not standing.leads:
         yield f"{share}."
         return
@@ -81,14 +84,13 @@ def _elsewhere(grid: Grid) -> Iterator[str]:
     if len(standings) < 2 or not grid.outcomes[0].has_intervals:
         return
     leads = Counter(grid.contender(s.leader) for s in standings if len(s.contenders) == 1)
-    tally = [f"{name} in {count}" for name, count in leads.most_common(_MOST_NAMES)]
-    if rest := sum(count for _, count in leads.most_common()[_MOST_NAMES:]):
-        tally.append(f"another in {rest}")
-    conditions = counted(len(standings), "condition")
-    if tally:
-        yield f"Of all {conditions}, the clear leader is {listed(tally)}."
-    else:
-        yield f"None of the {conditions} has a clear leader."
+    if not leads:
+        yield f"None of the {len(standings)} conditions tried has a clear leader."
+        return
+    (name, count), *_ = leads.most_common(1)
+    found = f"In {labels.so_many(count, len(standings))} conditions tried, {name} clearly leads"
+    others = leads.total() - count
+    yield f"{found}, and in {others} another does." if others else f"{found}."
 
 
 def _coding(grid: Grid) -> Iterator[str]:
@@ -105,8 +107,14 @@ def _coding(grid: Grid) -> Iterator[str]:
     if gains:
         helps = sum(any(gain.low > 0 for gain in own) for own in gains)
         harms = sum(all(gain.high < 0 for gain in own) for own in gains)
-        cases = counted(len(gains), "case")
-        yield f"It clearly helps in {helps or 'none'} of {cases}, and harms in {harms or 'none'}."
+        if len(gains) == 1:
+            effect = (
+                "clearly helps" if helps else "clearly harms" if harms else "has no clear effect"
+            )
+            yield f"It {effect}."
+        else:
+            cases = f"{labels.so_many(helps, len(gains))} cases"
+            yield f"It clearly helps in {cases}, and harms in {harms or 'none'}."
 
 
 def _figure(grid: Grid, ranked: Sequence[Outcome], stem: str) -> Figure:

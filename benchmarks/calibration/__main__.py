@@ -110,7 +110,7 @@ def collectors() -> None:
         tally = stations.coverage(passes, runs=1000)
         row(name, *(f"{_percent(tally, e)} ({tally.relative_width(e):.1f}×)" for e in tally.events))
     heading("Coverage, %", *_INTERVALS.values())
-    options = _SWEEP | {"collector": "0,1,2", "start": "5d..25d", "trials": 2000}
+    options = _SWEEP | {"collector": "n00,n01,n02", "start": "5d..25d", "trials": 2000}
     tally = poisson_fleets.replay_coverage(Fleet(40, 30), options, runs=200)
     _coverage_row("Poisson, 3 of 40 nodes collect, 2,000 trials over 20 days", tally)
     tally = poisson_fleets.false_alarms(Fleet(40, 30), options, runs=60)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from spraytrace.analysis.estimates import QUANTILES, fewest_trials
-from spraytrace.basics.units import format_delay, listed
+from spraytrace.basics.units import format_delay, format_duration, listed
 
 
 def w_runs(ws: Iterable[int]) -> str:
@@ -40,6 +40,14 @@ def time_limit(covers: str, *, drawn: bool) -> str:
     if drawn:
         return "The result is for that span of starts, which is too short to speak for other days."
     return "The result is for that moment: another start may give a very different one."
+
+
+def in_sample(placed_until_s: float, start_s: float) -> str:
+    """Says so if trials start within the stretch on which their stations were chosen."""
+    if start_s >= placed_until_s:
+        return ""
+    until = format_duration(placed_until_s)
+    return f"The stations were chosen on the first {until}, so starts before then may flatter them."
 
 
 def repeats(trials: int, distinct: int) -> str:

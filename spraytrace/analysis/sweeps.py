@@ -40,6 +40,8 @@ class Replay:
     """In each cohort. Where all active sources are taken, the most that one has."""
     pool: Pool = NO_POOL
     """The named collectors, if it has any."""
+    placed_until_s: float = 0.0
+    """The end of the stretch on which its stations were chosen, if they were."""
 
     @property
     def nodes(self) -> int:
@@ -163,7 +165,8 @@ def load_sweeps(study: Study, name: str) -> list[Sweep]:
     trials, cohorts = (study.scan(replay_stage(name), table) for table in ("trials", "cohorts"))
     members = [rows["node_id"].to_numpy() for rows in cohorts.collect().partition_by("cohort")]
     pool = Pool(**{part: tuple(ids) for part, ids in stage.facts.get("pool", {}).items()})
-    replay, sweeps = Replay(name, given, members, stage.facts["pairs"], pool), []
+    placed_until_s = stage.facts.get("placed_until_s", 0.0)
+    replay, sweeps = Replay(name, given, members, stage.facts["pairs"], pool, placed_until_s), []
     settings = list(product(given["ranges_m"], map(Fraction, given["budgets"])))
     of_fleet = study.scan(replay_stage(name), "rates").collect()
     awaited = study.scan(replay_stage(name), "collector_rates").collect() if pool else of_fleet

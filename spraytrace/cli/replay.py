@@ -19,6 +19,11 @@ from spraytrace.options.replay import ReplayOptions
 def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
     """Replay coded spray-and-wait on the contacts."""
     estimates = spraytrace.replay(study, **options)
+
+    from spraytrace.study.folder import Study as Folder
+    from spraytrace.study.kinds.replay import replay_stage
+
+    facts = Folder.open(study).manifest.stages[replay_stage(options["name"])].facts
     protocol = options["protocol"]
     settings = estimates.partition_by(
         "range_m", "budget", "recovery_start", "latest_start", as_dict=True
@@ -27,6 +32,8 @@ def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
     for (range_, total, *span), table in settings.items():
         rows = table.to_dicts()
         where = "" if range_ is None else f", {format_exact(range_)} m"
+        if pool := options["collector"]:
+            where += f", to {pool}"
         when = " to ".join(map(format_duration, dict.fromkeys(span)))
         what = protocol if protocol in ("direct", "epidemic") else f"{protocol}, T = {total:g}"
         say(f"{what}{where}, start at {when}, {counted(rows[0]['trials'], 'trial')}")
@@ -36,7 +43,7 @@ def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
         for line in _findings(rows):
             say(line)
         say()
-        notes |= dict.fromkeys(filter(None, _scope(rows[0])))
+        notes |= dict.fromkeys(filter(None, _scope(rows[0], facts.get("placed_until_s", 0))))
     say(" ".join(notes))
 
 
@@ -66,9 +73,10 @@ def _findings(rows: list[dict[str, Any]]) -> Iterator[str]:
             yield caveats.open_end(name, distinct=distinct, censored=censored, covers=covers)
 
 
-def _scope(row: dict[str, Any]) -> Iterator[str]:
+def _scope(row: dict[str, Any], placed_until_s: float) -> Iterator[str]:
     from spraytrace.analysis import caveats
 
     yield caveats.repeats(row["trials"], row["distinct_trials"])
     yield caveats.coverage(row["covers"])
     yield caveats.time_limit(row["covers"], drawn=row["latest_start"] > row["recovery_start"])
+    yield caveats.in_sample(placed_until_s, row["recovery_start"])

@@ -14,7 +14,7 @@ from spraytrace.runtime.parallel import run_tasks
 from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import contacts_stage
-from spraytrace.study.kinds.stations import station_contacts_stage
+from spraytrace.study.kinds.stations import STATIONS, station_contacts_stage
 from spraytrace.trials.batch import Batch, split_plan, store_batch
 from spraytrace.trials.plan import Plan
 from spraytrace.trials.replayer import Draws, Replayer
@@ -55,6 +55,8 @@ def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: 
     }
     if plan.pool:
         draft.facts["pool"] = asdict(plan.pool)
+    if plan.pool.stations and (placed := study.manifest.stages[STATIONS].facts.get("placement")):
+        draft.facts["placed_until_s"] = placed["split_s"]
 
 
 def _load_kernels(settings: ReplaySettings) -> None:

@@ -19,7 +19,14 @@ def full_study(study):
     shared = {"w": "1,2", "trials": 20, "cohort": 6, "cohorts": 2}
     spraytrace.replay(study, name="ideal", budget="2,3", start="1h,2h", **shared)
     spraytrace.replay(
-        study, name="slow", link="slotted", step=60, range_m=100, budget=2, start="0,1h,2h", **shared
+        study,
+        name="slow",
+        link="slotted",
+        step=60,
+        range_m=100,
+        budget=2,
+        start="0,1h,2h",
+        **shared,
     )
     ends = {"sources": MARKUP[:1], "collector": MARKUP[1:]}
     spraytrace.run_traffic(

@@ -134,6 +134,9 @@ def test_the_command_prints_json_and_can_be_reproduced(fleet):
     again = cli("stations", fleet, *shlex.split(line)[3:])
     assert "Keeping stations, which is up to date" in again.stderr
     assert f"With 2 stations, {found['placement']['shares'][1]['second_half']:.0%}" in again.stdout
+    replay = ("replay", fleet, "--budget", 2, "--w", 1, "--collector", "stations", "--start")
+    assert "may flatter them" in cli(*replay, "1d").stdout
+    assert "may flatter them" not in cli(*replay, "2d").stdout
 
 
 @pytest.mark.parametrize(

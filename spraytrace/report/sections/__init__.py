@@ -21,12 +21,15 @@ from spraytrace.report.sections import (
     starts,
     verdicts,
 )
+from spraytrace.report.stations import sites, trade_section
 from spraytrace.report.traffic import sections as traffic
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
+    trade_section.section,
     delay.section,
     traffic.routers,
     advice.section,
+    sites.section,
     model.section,
     starts.section,
     verdicts.section,

@@ -1,0 +1,148 @@
+"""Replays that differ in their number of stations: how those trade against storage and coding."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+from spraytrace.analysis import caveats
+from spraytrace.analysis.comparison import cut, rank
+from spraytrace.analysis.estimates import QUANTILES, Estimate
+from spraytrace.analysis.sweeps import Sweep
+from spraytrace.basics.units import counted, format_delay, format_interval
+from spraytrace.report import labels
+
+_OWN = ("name", "collectors", "budgets", "ws", "protocol_hash", "ranges_m", "starts")
+"""The parameters in which the replays of one trade may differ."""
+
+
+@dataclass(frozen=True)
+class Trade:
+    """Sweeps on the same trials, by their number of stations and their budget. Each has w = 1."""
+
+    sweeps: dict[tuple[int, Fraction], Sweep]
+
+    @cached_property
+    def counts(self) -> list[int]:
+        return sorted({count for count, _ in self.sweeps})
+
+    @cached_property
+    def budgets(self) -> list[Fraction]:
+        return sorted({budget for _, budget in self.sweeps})
+
+    @cached_property
+    def statistic(self) -> str:
+        """The highest quantile that is reached anywhere."""
+        return labels.highest_reached(o for s in self.sweeps.values() for o in s.outcomes) or "d50"
+
+    @property
+    def first(self) -> Sweep:
+        return self.sweeps[min(self.sweeps)]
+
+    @property
+    def share(self) -> str:
+        return labels.share_name(QUANTILES[self.statistic])
+
+    def copying(self, count: int, budget: Fraction) -> Estimate:
+        return self.sweeps[count, budget].outcomes[0].estimates[self.statistic]
+
+
+def find_trades(sweeps: list[Sweep]) -> list[Trade]:
+    """Those with the most settings come first. Only budgets that every count has are kept."""
+    groups: dict[object, dict[tuple[int, Fraction], Sweep]] = defaultdict(dict)
+    pools: dict[object, object] = {}
+    for sweep in sweeps:
+        pool, given = sweep.replay.pool, sweep.replay.parameters
+        if pool.nodes or not pool.stations or sweep.outcomes[0].w != 1:
+            continue
+        shared = json.dumps({k: v for k, v in given.items() if k not in _OWN}, sort_keys=True)
+        key, count = (
+            (shared, sweep.range_m, sweep.start_s, sweep.latest_start_s),
+            len(pool.stations),
+        )
+        if pools.setdefault((key, count), pool) == pool:  # Of two sets of one size, the first.
+            groups[key].setdefault((count, sweep.budget), sweep)
+    trades = []
+    for group in groups.values():
+        counts = {count for count, _ in group}
+        whole = {k: s for k, s in group.items() if all((n, k[1]) in group for n in counts)}
+        trades += [Trade(whole)] if whole and len(counts) > 1 else []
+    return sorted(trades, key=lambda trade: -len(trade.sweeps))
+
+
+def claim(trade: Trade) -> str:
+    """The wait with the most of both, which is a corner that no result has chosen."""
+    count, budget = trade.counts[-1], trade.budgets[-1]
+    wait = trade.copying(count, budget).interval
+    if math.isinf(wait.value):
+        arrive = f"fewer than {trade.share} of objects arrive before the trace ends"
+        return f"Even with {_named(count, budget)}, {arrive}."
+    hedge = "In these trials, with" if math.isinf(wait.high) else "With"
+    when = f"within {format_delay(wait.value)}" if wait.value else "at once"
+    return f"{hedge} {_named(count, budget)}, {trade.share} of objects arrive {when}."
+
+
+def corners(trade: Trade) -> Iterator[str]:
+    """What the least of both gives, and more of either alone."""
+    (fewest, *_, most), least = trade.counts, trade.budgets[0]
+    yield f"With {_named(fewest, least)} that takes {_wait(trade.copying(fewest, least))}."
+    if len(trade.budgets) == 1:
+        return
+    largest = trade.budgets[-1]
+    stations, storage = trade.copying(most, least), trade.copying(fewest, largest)
+    yield (
+        f"Going to {counted(most, 'station')} alone makes it {_wait(stations)}, and to "
+        f"{labels.copies(largest)} alone {_wait(storage)}."
+    )
+    gain = cut(storage, stations)
+    if gain.low > 0 or gain.high < 0:
+        yield f"So here the {'stations do' if gain.low > 0 else 'storage does'} more."
+    else:
+        yield "The trials cannot tell which of the two does more."
+
+
+def coding(trade: Trade) -> Iterator[str]:
+    """Whether any code beats whole copies, at each setting that has one."""
+    rankings = [
+        rank({outcome.w: outcome.estimates[trade.statistic] for outcome in sweep.outcomes})
+        for sweep in trade.sweeps.values()
+        if len(sweep.outcomes) > 1
+    ]
+    if not rankings:
+        return
+    wins = sum(ranking.coding_wins for ranking in rankings)
+    losses = sum(all(each.high < 0 for each in ranking.cuts.values()) for ranking in rankings)
+    yield (
+        f"Coding, which spreads small packets in place of whole copies, is clearly faster in "
+        f"{labels.so_many(wins, len(rankings))} settings, and clearly slower in {losses or 'none'}."
+    )
+    if wins:
+        yield "Chance alone shows such a gain in up to 1 setting in 20."
+
+
+def basis(trade: Trade) -> Iterator[str]:
+    sweep, given = trade.first, trade.first.replay.parameters
+    setting = [
+        counted(sweep.replay.nodes, "node"),
+        "only active sources" if given.get("active_sources") else "",
+        f"{labels.range_label(sweep.range_m)} range",
+        labels.link_label(sweep.replay),
+        labels.start_label(sweep),
+    ]
+    yield f"Here: {', '.join(filter(None, setting))}."
+    yield caveats.time_limit(sweep.design.covers, drawn=sweep.drawn)
+    yield caveats.in_sample(sweep.replay.placed_until_s, sweep.start_s)
+    yield "Brackets hold 95% intervals."
+
+
+def _named(count: int, budget: Fraction) -> str:
+    return f"{counted(count, 'station')} and {labels.copies(budget)}"
+
+
+def _wait(estimate: Estimate) -> str:
+    if math.isinf(estimate.value):
+        return "longer than the trace shows"
+    return format_interval(*estimate.interval)

@@ -24,7 +24,7 @@ from spraytrace.ingest.formats import json_table
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.parsing.axis_order import METRES
 from spraytrace.ingest.parsing.blocks import blocks_of
-from spraytrace.ingest.parsing.cells import is_absent, to_names
+from spraytrace.ingest.parsing.cells import is_absent, to_names, to_text
 from spraytrace.ingest.parsing.context import Context
 from spraytrace.ingest.parsing.reader import Head
 from spraytrace.ingest.parsing.xml_stream import root_of
@@ -230,7 +230,9 @@ class _Table:
         return int(self._cells.places["line"][row])
 
     def _error(self, row: int, problem: str) -> SpraytraceError:
-        return line_error(self._file, self._line(row), problem)
+        cells = (to_text(column.slice(row, 1)).item() for column in self._cells.columns.values())
+        text = ", ".join(cell or "" for cell in cells)
+        return line_error(self._file, self._line(row), problem, text)
 
 
 def _tells_apart(names: pl.Series) -> bool:

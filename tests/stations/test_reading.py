@@ -96,7 +96,7 @@ def test_stops_of_one_name_go_by_their_ids(tmp_path):
         (PLAIN + "Depot,37,-122\n", "line 4: 'Depot' is also on line 2"),
         (PLAIN + ",37,-122\n", "line 4: the site has no name"),
         (PLAIN + "Mast,37,\n", "line 4: expected one point"),
-        (PLAIN + "Mast,37,west\n", "line 4: expected one point"),
+        (PLAIN + "Mast,37,west\n", "line 4: expected one point.*'Mast, 37, west'"),
         (PLAIN + "Mast,37,5,-122,4\n", "line 4: expected a cell for each column"),
         (PLAIN + "Mast,-122.4,37.7\n", "line 4: .* out of range. They may be swapped"),
         (PLAIN.replace("lat,lon", "Y,X"), "give --columns lat=Y,lon=X"),

@@ -22,6 +22,7 @@ SAMPLE = 2_000_000
 """The most rows that a map looks at to frame itself, or to draw its streets."""
 
 _STREET_CELLS = 500
+_FLATTEST, _TALLEST = 0.4, 1.9
 _METRES_PER_DEGREE = math.radians(RADIUS_M)
 
 
@@ -73,7 +74,11 @@ class Ground:
     def shape(self) -> float:
         """The height of a figure for it, against its width, within what fits a page."""
         return float(
-            np.clip((self.north - self.south) * self.aspect / (self.east - self.west), 0.4, 1.9)
+            np.clip(
+                (self.north - self.south) * self.aspect / (self.east - self.west),
+                _FLATTEST,
+                _TALLEST,
+            )
         )
 
     def counts(self, points: pl.LazyFrame, cells: int) -> Floats:
@@ -106,7 +111,7 @@ class Ground:
         self.show(axes, np.log1p(streets), cmap="Greys", vmin=0, vmax=darkest)
         axes.grid(visible=False)
         axes.figure.figure.set_layout_engine("compressed")  # The map's shape is fixed.
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(4 if self.shape < _TALLEST else 2))
         if self.planar:
             axes.set(xlabel="x (m)", ylabel="y (m)")
             return

@@ -62,6 +62,12 @@ _ROUND_DURATIONS = {
     "60 d": 60 * DAY_S,
     "1 y": 365 * DAY_S,
 }
+FINER_DURATIONS_S = (
+    *(0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800),
+    *(HOUR_S * hours for hours in (1, 3, 6, 12, 24, 48)),
+    *(DAY_S * days for days in (4, 7, 14, 30, 60, 120, 240, 365)),
+)
+_ENOUGH_TICKS = 4
 
 
 def dark_to_light(count: int) -> Any:
@@ -93,6 +99,9 @@ def label_log_durations(axis: Axis) -> None:
     """Puts round durations on a logarithmic axis whose limits are set."""
     low, high = axis.get_view_interval()
     ticks = {label: s for label, s in _ROUND_DURATIONS.items() if low <= s <= high}
+    if len(ticks) < _ENOUGH_TICKS:
+        finer = [s for s in FINER_DURATIONS_S if low <= s <= high]
+        ticks = {format_duration(s): s for s in finer[:: 1 + len(finer) // (2 * _ENOUGH_TICKS)]}
     if len(ticks) < 2:
         ticks = {format_duration(s): s for s in np.geomspace(low, high, 3)}
     axis.set_major_locator(FixedLocator(list(ticks.values())))

@@ -9,7 +9,7 @@ from matplotlib.ticker import NullLocator
 
 from spraytrace.advice import sentences
 from spraytrace.advice.result import Advice, advice_from
-from spraytrace.basics.units import DAY_S, HOUR_S, format_duration
+from spraytrace.basics.units import format_duration
 from spraytrace.report import style
 from spraytrace.report.answers.advice import answer
 from spraytrace.report.data import ReportData
@@ -18,11 +18,6 @@ from spraytrace.study.kinds.advice import ADVICE
 
 _LINES = {"Plain replication, w = 1": pl.col("w") == 1, "Best w": pl.lit(True)}
 _SHORTEST = 1 / 40  # Of the wanted deadline. The figure shows none that is shorter.
-_TICKS_S = (
-    *(0.1, 0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800),
-    *(HOUR_S * hours for hours in (1, 3, 6, 12, 24, 48)),
-    *(DAY_S * days for days in (4, 7, 14, 30, 60, 120, 240, 365)),
-)
 
 
 def section(data: ReportData) -> Section | None:
@@ -85,7 +80,7 @@ def _draw(advice: Advice, numbers: pl.DataFrame, axes: Axes) -> None:
     ticks = [t * 10**p for p in range(7) for t in (1, 2, 5) if t * 10**p <= advice.nodes]
     axes.set_yticks(ticks, [f"{tick:,}" for tick in ticks])
     axes.yaxis.set_minor_locator(NullLocator())
-    inside = [tick_s for tick_s in _TICKS_S if shortest_s <= tick_s <= longest_s]
+    inside = [tick_s for tick_s in style.FINER_DURATIONS_S if shortest_s <= tick_s <= longest_s]
     ticks_s = inside[:: 1 + len(inside) // 7]
     axes.set_xticks(ticks_s, [*map(format_duration, ticks_s)])
     axes.xaxis.set_minor_locator(NullLocator())

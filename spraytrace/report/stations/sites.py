@@ -170,7 +170,8 @@ def _draw_map(ground: Ground, streets: Floats, sites: pl.DataFrame, axes: Axes) 
 def _name(ground: Ground, sites: pl.DataFrame, axes: Axes) -> None:
     """Puts each name on the side with the most room. One that has no room is left out."""
     points = sites["x", "y"].to_numpy()
-    taken = list(points * (1, ground.aspect) * _MAP_WIDTH_PT / (ground.east - ground.west))
+    width, height = ground.east - ground.west, (ground.north - ground.south) * ground.aspect
+    taken = list(points * (1, ground.aspect) * _MAP_WIDTH_PT / max(width, height / ground.shape))
     halo = [patheffects.withStroke(linewidth=1.8, foreground="white")]
     for index, name in enumerate(sites["station"]):
         others = np.delete(taken, index, axis=0).reshape(-1, 2)

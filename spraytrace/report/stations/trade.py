@@ -88,7 +88,10 @@ def claim(trade: Trade) -> str:
 def corners(trade: Trade) -> Iterator[str]:
     """What the least of both gives, and more of either alone."""
     (fewest, *_, most), least = trade.counts, trade.budgets[0]
-    yield f"With {_named(fewest, least)} that takes {_wait(trade.copying(fewest, least))}."
+    _, low, high = trade.copying(most, trade.budgets[-1]).interval
+    if math.isfinite(high):
+        yield f"That wait lies between {format_delay(low)} and {format_delay(high)}."
+    yield f"With {_named(fewest, least)} it takes {_wait(trade.copying(fewest, least))}."
     if len(trade.budgets) == 1:
         return
     largest = trade.budgets[-1]

@@ -15,6 +15,7 @@ from spraytrace.report.parts import Answer, Block, Cell, Figure, Gallery, Sectio
 from spraytrace.report.stations import trade as says
 from spraytrace.report.stations.trade import Trade, find_trades
 
+_SCENE = "Nodes hand on copies of an object until one passes a fixed station."
 _SPREAD = 1.035
 """The budgets at one number of stations stand this far apart, so that their intervals show."""
 
@@ -35,7 +36,7 @@ def section(data: ReportData) -> Section | None:
             _table(trade),
         ]
     main = trades[0]
-    support = [" ".join(says.corners(main)), " ".join(says.coding(main))]
+    support = [" ".join([_SCENE, *says.corners(main)]), " ".join(says.coding(main))]
     answer = Answer(
         says.claim(main),
         [*filter(None, support)],

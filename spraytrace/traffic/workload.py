@@ -39,6 +39,7 @@ class Drawn:
     """In a message, its first collector stands for all."""
     activity: ActiveSpans | None
     """If given, a source is one that is active. While none is, no message is created."""
+    warm_up_s: float
     end_s: float
     seed: int
 
@@ -61,7 +62,13 @@ class Drawn:
             block["size"] = rng.uniform(*self.size_bytes, len(block)).round()
             blocks.append(block[(block["created"] < self.end_s) & (block["source"] != _NOBODY)])
             t = block["created"][-1]
-        return np.concatenate(blocks)
+        messages = np.concatenate(blocks)
+        if not (messages["created"] >= self.warm_up_s).any():
+            raise SpraytraceError(
+                f"--active-sources: no source is active when any message of run {run} is due. "
+                "Give a shorter --interval, or other --sources."
+            )
+        return messages
 
     def _sources(self, among: Integers, times_s: Floats, rng: np.random.Generator) -> Integers:
         if not self.activity:
@@ -124,7 +131,10 @@ def plan_workloads(study: Study, settings: TrafficSettings) -> list[Workload]:
     if len(set(map(sum, intervals))) < len(intervals):
         raise SpraytraceError("--interval: two spans have the same mean. Give each its own --name.")
     size = settings.size_bytes or DEFAULT_SIZE_BYTES
-    return [Drawn(i, size, sources, pool, activity, end_s, settings.seed) for i in intervals]
+    return [
+        Drawn(i, size, sources, pool, activity, settings.warm_up_s, end_s, settings.seed)
+        for i in intervals
+    ]
 
 
 def _default_interval(settings: TrafficSettings, end_s: float) -> Span:

@@ -11,6 +11,8 @@ import spraytrace
 from benchmarks.calibration.poisson_fleets import is_alarm
 from spraytrace import SpraytraceError, query, replay, run_traffic, run_trial, theory
 from spraytrace.analysis.sweeps import load_sweeps
+from spraytrace.analysis.traffic.grids import sort_into_grids
+from spraytrace.analysis.traffic.outcomes import load_traffic
 from spraytrace.report.claims.poisson import poisson_findings
 from spraytrace.study.folder import Study
 from tests.helpers import cli, events_study, planar_study, refused
@@ -143,6 +145,16 @@ def test_a_source_creates_in_proportion_to_its_active_time(study):
     )
     with pytest.raises(SpraytraceError, match="no source is active at 25 min"):
         replay(study, start="1500", trials=1, **options)
+    with pytest.raises(SpraytraceError, match="no source is active when any message of run"):
+        run_traffic(study, router="direct", sources="a", interval=1200, active_sources=True)
+
+
+def test_traffic_from_active_sources_is_not_paired_with_other_traffic(served):
+    options = {"interval": "6h", "runs": 1, "range_m": 100, "collector": "stations"}
+    run_traffic(served, router="direct", name="any", **options)
+    run_traffic(served, router="spray", name="active", active_sources=True, **options)
+    loaded = (load_traffic(Study.open(served), name) for name in ("any", "active"))
+    assert len(sort_into_grids(loaded)) == 2
 
 
 def test_imported_contacts_cannot_tell_who_is_active(study):

@@ -134,6 +134,7 @@ def workload(grid: Grid) -> str:
         spans = [" to ".join(dict.fromkeys(map(format_duration, s))) for s in given["intervals_s"]]
         pace = f"every {spans[0]}" if len(spans) == 1 else f"at {len(spans)} rates"
         source = listed(given["sources"] or ["a random node"])
+        source += " that is active" if given.get("active_sources") else ""
         collector = listed(given["collectors"] or ["another"])
         made = f"They are {sizes} each, and come {pace}, from {source} to {collector}."
     if given["warm_up_s"]:

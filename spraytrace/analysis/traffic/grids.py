@@ -38,7 +38,7 @@ _CHOICES = {
 }
 _SAME_RUNS = (
     *("seed", "cohort_size", "cohorts", "runs", "min_active_days", "warm_up_s"),
-    *("messages", "intervals_s", "size_bytes", "sources", "collectors"),
+    *("messages", "intervals_s", "size_bytes", "sources", "collectors", "active_sources"),
 )
 
 
@@ -139,7 +139,7 @@ def sort_into_grids(stages: Iterable[Sequence[Outcome]]) -> list[Grid]:
 def _fit(grid: Sequence[Outcome], new: Sequence[Outcome]) -> bool:
     def runs(outcome: Outcome) -> list[object]:
         file = outcome.stage.recipe.inputs.get(outcome.given["messages"])
-        return [file, *(outcome.given[name] for name in _SAME_RUNS)]
+        return [file, *(outcome.given.get(name) for name in _SAME_RUNS)]
 
     def identity(outcome: Outcome) -> object:
         return outcome.setting["router"], *values_of(outcome).items()

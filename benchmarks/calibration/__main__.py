@@ -107,7 +107,7 @@ def advice() -> None:
 def collectors() -> None:
     heading("Passes", "Share in time: covered, %", "Lead: covered, %")
     for name, passes in stations.SCENARIOS.items():
-        tally = stations.coverage(passes, runs=1000)
+        tally = stations.coverage(passes, runs=400)
         row(name, *(f"{_percent(tally, e)} ({tally.relative_width(e):.1f}×)" for e in tally.events))
     heading("Coverage, %", *_INTERVALS.values())
     options = _SWEEP | {"collector": "n00,n01,n02", "start": "5d..25d", "trials": 2000}

@@ -38,6 +38,7 @@ _HOMES = {
     "run_traffic": "traffic.stage",
     "run_trial": "report.trial.run",
     "simulate": "mobility.stage",
+    "watch_message": "report.trial.watch",
     "write_report": "report.stage",
 }
 
@@ -69,6 +70,7 @@ __all__ = [
     "run_trial",
     "simulate",
     "theory",
+    "watch_message",
     "write_report",
 ]
 
@@ -87,6 +89,7 @@ if TYPE_CHECKING:
     from spraytrace.mobility.stage import simulate
     from spraytrace.report.stage import write_report
     from spraytrace.report.trial.run import run_trial
+    from spraytrace.report.trial.watch import watch_message
     from spraytrace.study.description import Description, describe
     from spraytrace.study.trace import Trace
     from spraytrace.study.views import connect, query

@@ -19,6 +19,7 @@ from spraytrace.cli import (
     theory,
     traffic,
     trial,
+    watch,
 )
 from spraytrace.runtime import progress
 
@@ -41,6 +42,7 @@ for _command in (
     traffic.traffic,
     advise.advise,
     trial.trial,
+    watch.watch,
     study.report,
     sql.sql,
     export.export,

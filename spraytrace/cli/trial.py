@@ -13,7 +13,7 @@ from spraytrace.options.replay import TrialOptions
 
 @with_flags
 def trial(study: Study, *, json: Json = False, **options: Unpack[TrialOptions]) -> None:
-    """Show one trial's transfers and timeline, with real bytes if asked."""
+    """Show one trial's transfers and timeline, or play it on a map."""
     found = spraytrace.run_trial(study, **options)
 
     from dataclasses import asdict
@@ -37,6 +37,8 @@ def trial(study: Study, *, json: Json = False, **options: Unpack[TrialOptions]) 
     facts = list(_outcome(found))
     if options["figure"]:
         facts.append(("Figure", str(options["figure"])))
+    if options["map"]:
+        facts.append(("Map", str(options["map"])))
     say_facts(facts)
 
 

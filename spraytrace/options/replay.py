@@ -97,6 +97,10 @@ class _OneTrial(TypedDict, total=False):
         ),
     ]
     figure: Annotated[PathLike | None, Option("FILE", "Save the timeline as PNG, PDF or SVG.")]
+    map: Annotated[
+        PathLike | None,
+        Option("FILE", "Play it on a map: FILE.html is a page, and FILE.gif a short film."),
+    ]
     start: Annotated[
         Duration | None,
         Option("D", "When recovery starts; by default, at creation.", field="starts"),

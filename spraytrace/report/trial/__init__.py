@@ -1,1 +1,1 @@
-"""Shows one trial: ``run_trial``, and its timeline as a figure or as text."""
+"""Shows one trial or one message: ``run_trial``, ``watch_message`` and the report's section."""

@@ -1,4 +1,4 @@
-"""The function behind ``trial``: follows one object, with real bytes and a figure if asked."""
+"""The function behind ``trial``: follows one object, with real bytes, a figure or a map."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,10 @@ from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import listed
-from spraytrace.options.replay import TrialOptions
+from spraytrace.networks.cohorts import draw_cohorts
+from spraytrace.options.replay import PAPER_PROTOCOL, TrialOptions
+from spraytrace.report.journeys.trials import trial_journey
+from spraytrace.report.maps.files import check_map_file, save_map
 from spraytrace.runtime import progress
 from spraytrace.study.folder import Study
 from spraytrace.study.outputs import check_output, output_file
@@ -33,9 +36,12 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
     if data and options["bitrate"] is not None and options["object_size"] is None:
         options["object_size"] = len(data)
     opened, settings = Study.open(study), TrialSettings.from_keywords(options)
+    inputs = [] if payload is None else [Path(payload).expanduser()]
     if figure is not None:
-        inputs = [] if payload is None else [Path(payload).expanduser()]
         check_output(Path(figure).expanduser(), opened, inputs)
+    map_file = None if options["map"] is None else Path(options["map"]).expanduser()
+    if map_file:
+        check_map_file(map_file, "--map", opened, inputs)
     with progress.task("Running the trial"):
         trial = follow_trial(opened, settings, str(options["source"]), str(options["collector"]))
     if data is not None:
@@ -46,4 +52,8 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
 
         with output_file(Path(figure).expanduser(), opened) as file:
             save_timeline(trial, file, synthetic=opened.trace.synthetic)
+    if map_file:
+        (node_ids,) = draw_cohorts(opened, settings)
+        journey = trial_journey(trial, node_ids, PAPER_PROTOCOL, opened.trace.end_s)
+        save_map(opened, journey, map_file)
     return trial

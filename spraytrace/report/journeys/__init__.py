@@ -1,0 +1,1 @@
+"""What happens to one object or message, as a list of events that a map can play."""

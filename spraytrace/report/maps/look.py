@@ -1,0 +1,45 @@
+"""The colours and marks that the page, the film and the still figure share."""
+
+import math
+
+from spraytrace.report import style
+
+COLOURS = {
+    "paper": "#fbfaf7",
+    "street": "#9aa0a6",
+    "ink": style.INK,
+    "grey": style.GREY,
+    "rule": "#dfe3e8",
+    "empty": "#59626e",
+    "holder": style.SERIES[0],
+    "collector": style.ACCENT,
+    "drop": "#8a4b9c",
+    "done": "#0a6e4d",
+    "white": "#ffffff",
+}
+KIND_COLOURS = {
+    "create": "holder",
+    "gift": "holder",
+    "read": "collector",
+    "abort": "drop",
+    "drop": "drop",
+}
+"""The name of the colour for each kind of event."""
+
+_LEAST_RADIUS_PX, _GREATEST_RADIUS_PX = 4.5, 14.0
+_RADIUS_PX_PER_DOUBLING = 1.0
+_RADIUS_PX_FOR_A_NUMBER = 7.5
+
+
+def holder_radius_px(packets: int) -> float:
+    """A holder's disc grows with its packets. With more than one, it has room for their number."""
+    if packets < 2:
+        return _LEAST_RADIUS_PX
+    grown = _RADIUS_PX_FOR_A_NUMBER + _RADIUS_PX_PER_DOUBLING * math.log2(packets / 2)
+    return min(grown, _GREATEST_RADIUS_PX)
+
+
+def round_length(most: float) -> float:
+    """The greatest of 1, 2, 5, 10 and so on that is no more than ``most``, for a scale bar."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step * power <= most or step == 1)

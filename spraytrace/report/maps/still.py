@@ -1,0 +1,82 @@
+"""A journey in one figure, for print: where its packets changed hands, and where they were read."""
+
+from functools import partial
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from spraytrace.basics.units import format_scaled
+from spraytrace.report.maps.look import COLOURS, KIND_COLOURS, round_length
+from spraytrace.report.maps.scene import Scene
+from spraytrace.report.parts import Figure
+
+_SIZE_IN = (4.6, 3.9)
+_BACKDROP_PX = (420, 340)
+_PATH_POINTS = 2000
+_SCALE_BAR_SHARE, _SCALE_BAR_INSET = 0.2, 0.03
+_MARKS = {  # A label, a marker and its size.
+    "gift": ("Gift", "o", 3),
+    "abort": ("Cut off", "+", 4),
+    "drop": ("Dropped", "x", 3),
+    "create": ("Created", "*", 10),
+    "read": ("Read", "D", 4.5),
+}
+
+
+def still_figure(scene: Scene, name: str, caption: str) -> Figure:
+    events = _events(scene)
+    return Figure(name, caption, partial(_draw, scene, events), events, _SIZE_IN)
+
+
+def _events(scene: Scene) -> pl.DataFrame:
+    """Each event, at the receiver's place on the map."""
+    rows = []
+    for event in scene.journey.events:
+        if event.node is not None:
+            x, y = scene.place(event.peer or event.node, event.t).round(1).tolist()
+            rows.append(event._asdict() | {"x": x, "y": y})
+    return pl.DataFrame(rows, infer_schema_length=None)
+
+
+def _draw(scene: Scene, events: pl.DataFrame, axes: Axes) -> None:
+    journey, box = scene.journey, scene.view.fitted(_BACKDROP_PX[0] / _BACKDROP_PX[1])
+    picture = scene.backdrop.picture(box, _BACKDROP_PX).convert("RGB")
+    extent = (box.west, box.east, box.south, box.north)
+    axes.imshow(np.asarray(picture), extent=extent, interpolation="none")
+    _draw_collectors(scene, axes)
+    if not scene.plane:
+        for event in journey.events:
+            if event.node is not None and event.peer is not None:
+                ends = np.array([scene.place(name, event.t) for name in (event.node, event.peer)])
+                axes.plot(*ends.T, color=COLOURS[KIND_COLOURS[event.kind]], linewidth=0.5)
+    for kind, (label, marker, size) in _MARKS.items():
+        if len(places := events.filter(kind=kind).select("x", "y").to_numpy()):
+            colour = COLOURS["ink" if kind == "create" else KIND_COLOURS[kind]]
+            axes.plot(*places.T, marker, color=colour, markersize=size, label=label)
+    if scene.plane:
+        metres = round_length(_SCALE_BAR_SHARE * box.size[0])
+        x, y = box.corners[0] + _SCALE_BAR_INSET * box.longest
+        axes.plot((x, x + metres), (y, y), color=COLOURS["ink"])
+        axes.annotate(format_scaled(metres, "m"), (x, y), (0, 3), textcoords="offset points")
+    axes.set(xlim=extent[:2], ylim=extent[2:], title=journey.outcome)
+    axes.set_axis_off()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=4)
+
+
+def _draw_collectors(scene: Scene, axes: Axes) -> None:
+    """The ways that they go during recovery, or their places if they are fixed."""
+    journey, colour = scene.journey, COLOURS["collector"]
+    last_s = journey.end_s if journey.recovered_at is None else journey.recovered_at
+    begin_s, end_s = next(span for span in scene.spans if span[1] >= journey.recovery_start)
+    times = np.linspace(max(begin_s, journey.recovery_start), min(end_s, last_s), _PATH_POINTS)
+    tracks = [scene.tracks.follow(scene.index[name], times) for name in journey.collectors]
+    if journey.at_stations or not scene.plane:
+        label = "Station" if journey.at_stations else "Collector"
+        sites = np.array([places[0] for places, _ in tracks])
+        axes.plot(*sites.T, "s", color=colour, markersize=9, fillstyle="none", label=label)
+        return
+    for index, (places, on_duty) in enumerate(tracks):
+        way = np.where(on_duty[:, None], places, np.nan)
+        label = "" if index else "The collector's way"
+        axes.plot(*way.T, color=colour, linewidth=0.6, alpha=0.6, label=label)

@@ -37,8 +37,8 @@ class Journey:
     range_m: float | None
     source: str
     collectors: tuple[str, ...]
-    at_stations: bool = False
-    """Whether the collectors are the study's stations, rather than nodes."""
+    stations: tuple[str, ...] = ()
+    """Those of the collectors that are stations, rather than nodes."""
     w: int
     recovery_start: float
     recovered_at: float | None
@@ -56,6 +56,10 @@ class Journey:
     @property
     def end_s(self) -> float:
         return max(self.events[-1].t, self.created + SHORTEST_S)
+
+    @property
+    def collecting_nodes(self) -> list[str]:
+        return [name for name in self.collectors if name not in self.stations]
 
     @property
     def participants(self) -> list[str]:

@@ -22,7 +22,7 @@ def trial_journey(trial: Trial, node_ids: NodeIds, protocol: str, trace_end_s: f
         end_s = max([trace_end_s, *(transfer.t_end for transfer in trial.transfers)])
     else:
         end_s = recovered_at = max(read.t_end for read in reads)
-        outcome = f"Recovered after {format_duration(trial.delay)}"
+        outcome = f"Recovered with a delay of {format_duration(trial.delay)}"
     until_s = max(end_s, trial.created + SHORTEST_S)
     shown = sorted((t for t in trial.transfers if t.t_end <= until_s), key=lambda t: t.t_end)
     events = list(_events(trial, shown, protocol))

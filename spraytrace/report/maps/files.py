@@ -22,11 +22,12 @@ def check_map_file(target: Path, flag: str, study: Study, inputs: Sequence[Path]
 
 
 def save_map(study: Study, journey: Journey, target: Path) -> None:
-    # These bring in Matplotlib, which is slow to import.
+    # These are slow to import.
+    from spraytrace.report.data import experiment_of
     from spraytrace.report.maps.film import save_film
     from spraytrace.report.maps.page import WHOLE_PAGE, fit_page, set_scene
 
-    zone = study.trace.timezone or "UTC"
+    zone = experiment_of(study).get("report", {}).get("timezone") or study.trace.timezone or "UTC"
     with progress.task("Drawing the map"), output_file(target, study) as file:
         if target.suffix.lower() == _FILM:
             save_film(set_scene(study, journey, WHOLE_PAGE.points), file)

@@ -1,12 +1,13 @@
 """The colours and marks that the page, the film and the still figure share."""
 
 import math
+import re
 
 from spraytrace.report import style
 
 COLOURS = {
     "paper": "#fbfaf7",
-    "street": "#9aa0a6",
+    "street": "#858c95",
     "ink": style.INK,
     "grey": style.GREY,
     "rule": "#dfe3e8",
@@ -15,7 +16,6 @@ COLOURS = {
     "collector": style.ACCENT,
     "drop": "#8a4b9c",
     "done": "#0a6e4d",
-    "white": "#ffffff",
 }
 KIND_COLOURS = {
     "create": "holder",
@@ -37,6 +37,11 @@ def holder_radius_px(packets: int) -> float:
         return _LEAST_RADIUS_PX
     grown = _RADIUS_PX_FOR_A_NUMBER + _RADIUS_PX_PER_DOUBLING * math.log2(packets / 2)
     return min(grown, _GREATEST_RADIUS_PX)
+
+
+def unbreakable(setting: str) -> str:
+    """Keeps ``w = 4`` and ``5 MB`` from breaking across lines."""
+    return re.sub(r"(?<=[\d=]) | (?==)", "\N{NO-BREAK SPACE}", setting)
 
 
 def round_length(most: float) -> float:

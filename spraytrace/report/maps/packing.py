@@ -51,7 +51,7 @@ def pack(scene: Scene, zone: str, most_cells: int) -> str:
         "names": scene.names,
         "source": scene.index[journey.source],
         "collectors": [scene.index[name] for name in journey.collectors],
-        "atStations": journey.at_stations,
+        "stations": [scene.index[name] for name in journey.stations],
         "w": journey.w,
         "recoveryStart": journey.recovery_start,
         "recoveredAt": journey.recovered_at,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spraytrace.report.journeys.journey import Journey
-from spraytrace.report.maps.look import COLOURS
+from spraytrace.report.maps.look import COLOURS, unbreakable
 from spraytrace.report.maps.packing import pack
 from spraytrace.report.maps.scene import Scene
 from spraytrace.report.maps.street_scene import street_scene
@@ -61,6 +61,7 @@ def _render(scene: Scene, packed: str, embedded: bool) -> str:
     return environment.get_template("player.html").render(
         scene=scene,
         journey=scene.journey,
+        setting=unbreakable(scene.journey.setting),
         kinds={event.kind for event in scene.journey.events},
         colours=COLOURS,
         packed=packed,

@@ -103,7 +103,7 @@ class Pen:
         bold: bool = False,
     ) -> None:
         """Wraps text onto some lines, and cuts short what does not fit."""
-        words, width_px = text.split(), right_px - at[0]
+        words, width_px = text.split(" "), right_px - at[0]
         for row in range(lines):
             count = len(words)
             while row < lines - 1 and count > 1 and _width(words[:count], size_px, bold) > width_px:

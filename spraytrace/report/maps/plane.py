@@ -53,7 +53,8 @@ class Box(NamedTuple):
     @classmethod
     def around(cls, points: Floats, outliers: float = 0.0) -> Self:
         """Frames points, except for a share of ``outliers`` on each side."""
-        return cls(*np.quantile(points, [outliers, 1 - outliers], axis=0).ravel().tolist())
+        corners = np.quantile(points, [outliers, 1 - outliers], axis=0, method="nearest")
+        return cls(*corners.ravel().tolist())
 
     @property
     def corners(self) -> Floats:

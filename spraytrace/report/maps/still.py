@@ -70,13 +70,12 @@ def _draw_collectors(scene: Scene, axes: Axes) -> None:
     last_s = journey.end_s if journey.recovered_at is None else journey.recovered_at
     begin_s, end_s = next(span for span in scene.spans if span[1] >= journey.recovery_start)
     times = np.linspace(max(begin_s, journey.recovery_start), min(end_s, last_s), _PATH_POINTS)
-    tracks = [scene.tracks.follow(scene.index[name], times) for name in journey.collectors]
-    if journey.at_stations or not scene.plane:
-        label = "Station" if journey.at_stations else "Collector"
-        sites = np.array([places[0] for places, _ in tracks])
-        axes.plot(*sites.T, "s", color=colour, markersize=9, fillstyle="none", label=label)
-        return
-    for index, (places, on_duty) in enumerate(tracks):
+    moving = journey.collecting_nodes if scene.plane else []
+    for index, name in enumerate(moving):
+        places, on_duty = scene.tracks.follow(scene.index[name], times)
         way = np.where(on_duty[:, None], places, np.nan)
-        label = "" if index else "The collector's way"
+        label = "" if index else "A collector's way"
         axes.plot(*way.T, color=colour, linewidth=0.6, alpha=0.6, label=label)
+    if fixed := [scene.place(name, begin_s) for name in journey.collectors if name not in moving]:
+        label = "Station" if journey.stations else "Collector"
+        axes.plot(*np.transpose(fixed), "s", color=colour, ms=9, fillstyle="none", label=label)

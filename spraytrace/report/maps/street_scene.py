@@ -9,7 +9,7 @@ import polars as pl
 
 from spraytrace.basics.arrays import Floats, Mask, NodeIds
 from spraytrace.basics.units import counted, format_scaled
-from spraytrace.report.journeys.journey import Journey
+from spraytrace.report.journeys.journey import Journey, Kind
 from spraytrace.report.journeys.spans import Span, played_spans
 from spraytrace.report.maps.backdrop import Streets
 from spraytrace.report.maps.plane import Box, Plane
@@ -25,10 +25,11 @@ _MOST_THINNING = 2.5
 _MOST_FIXES, _FEWEST_FIXES = 3_000_000, 10_000
 """The streets are a sample of the fixes; or, where those are too few, points along the segments."""
 _POINTS_ALONG_SEGMENTS = 200_000
-_POINTS_FOR_A_QUANTILE = 50_000
-_OUTSKIRTS, _STRAYS = 0.1, 0.01
-"""The share of the fixes, on each side, that the view may leave out; and that may be far astray."""
-_MARGIN = 0.12
+_POINTS_FOR_A_QUANTILE, _EVENTS_FOR_A_QUANTILE = 50_000, 1000
+_OUTSKIRTS, _STRAYS = 0.25, 0.01
+"""The share of the fixes, on each side, that lie outside the middle; and that may be far astray."""
+_OUTLYING_GIFTS = 0.02
+_MARGIN = 0.06
 _LEAST_MARGIN_IN_RANGES = 2
 
 
@@ -39,9 +40,8 @@ def street_scene(study: Study, journey: Journey, most_points: int) -> Scene:
     node_ids, left_out = _choose_nodes(study, journey, spans, _MOST_THINNING * most_points)
     names = study.nodes["node"].gather(node_ids).to_list()
     tracks = load_tracks(study, node_ids, spans, plane)
-    pinned, sites = _at_events(journey, names, tracks)
-    view = _frame(streets, sites, journey.range_m or 1)
-    tracks, error_m = thin(tracks, pinned, most_points)
+    view = _frame(journey, names, tracks, _some(streets))
+    tracks, error_m = thin(tracks, _at_events(journey, names, tracks), most_points)
     if left_out:
         notes.append(f"Not shown: {counted(left_out, 'node')} that never held a packet.")
     if error_m:
@@ -97,26 +97,37 @@ def _choose_nodes(
     return np.concatenate([named, fitting]), len(bystanders) - len(fitting)
 
 
-def _at_events(journey: Journey, names: Sequence[str], tracks: Tracks) -> tuple[Mask, Floats]:
-    """Which points fix the nodes' places at their events, and where the journey's events are."""
+def _at_events(journey: Journey, names: Sequence[str], tracks: Tracks) -> Mask:
+    """The points between which nodes are when something happens to them."""
     moments = defaultdict(list)
     for event in journey.events:
         for name in (event.node, event.peer):
             moments[name] += [event.t_start, event.t]
-    pinned, sites = np.zeros(len(tracks.t), bool), []
+    pinned = np.zeros(len(tracks.t), bool)
     for node, name in enumerate(names):
-        if name in moments:
-            times = np.array(moments[name])
-            before = tracks.point_before(node, times)
-            pinned[before] = pinned[before + tracks.joined[before]] = True
-            sites.append(tracks.follow(node, times)[0])
-    return pinned, np.concatenate(sites)
+        before = tracks.point_before(node, np.array(moments[name]))
+        pinned[before] = pinned[before + tracks.joined[before]] = True
+    return pinned
 
 
-def _frame(streets: Floats, sites: Floats, range_m: float) -> Box:
-    """Frames the busy middle of the streets, and every event that is not far astray."""
-    streets = _some(streets)
-    known = Box.around(streets, _STRAYS)
-    sites = known.grown(known.longest + range_m).inside(sites)
-    box = Box.around(np.concatenate([Box.around(streets, _OUTSKIRTS).corners, sites]))
-    return box.grown(max(_MARGIN * box.longest / 2, _LEAST_MARGIN_IN_RANGES * range_m))
+def _frame(journey: Journey, names: Sequence[str], tracks: Tracks, streets: Floats) -> Box:
+    """Frames the middle of the streets, the creation, the reads and nearly all gifts.
+
+    What is far astray is left out, so that one bad fix cannot shrink the rest to a dot.
+    """
+    index, range_m = {name: node for node, name in enumerate(names)}, journey.range_m or 1
+
+    def sites(*kinds: Kind) -> Floats:
+        events = [event for event in journey.events if event.kind in kinds]
+        some = events[:: len(events) // _EVENTS_FOR_A_QUANTILE + 1]
+        places = [tracks.follow(index[e.node], np.array([e.t]))[0] for e in some if e.node]
+        return np.reshape(places, (-1, 2))
+
+    known, middle = Box.around(streets, _STRAYS), Box.around(streets, _OUTSKIRTS)
+    plausible = known.grown(known.longest + range_m)
+    stations = tracks.places[tracks.first[[index[name] for name in journey.stations]]]
+    points = [middle.grown(middle.size / 2).corners, stations, sites("create", "read")]
+    if len(gifts := plausible.inside(sites("gift"))):
+        points.append(Box.around(gifts, _OUTLYING_GIFTS).corners)
+    box = Box.around(np.concatenate([middle.corners, plausible.inside(np.concatenate(points))]))
+    return box.grown(max(_MARGIN * box.longest, _LEAST_MARGIN_IN_RANGES * range_m))

@@ -3,7 +3,7 @@
 /** Seconds of the trace for each second of watching. */
 const SPEEDS = [
   0.1, 1, 3, 10, 30, MINUTE, 2 * MINUTE, 5 * MINUTE, 10 * MINUTE, 20 * MINUTE,
-  HOUR, 3 * HOUR, 8 * HOUR, DAY, 7 * DAY,
+  30 * MINUTE, HOUR, 3 * HOUR, 8 * HOUR, DAY, 7 * DAY,
 ];
 const WATCHING_S = 100; // At the first speed, the journey takes no longer than this.
 const LONGEST_FRAME_S = 0.25; // So that the story waits while the page is hidden.

@@ -9,11 +9,11 @@ const KIND_COLOURS = {
   create: COLOURS.holder, gift: COLOURS.holder, read: COLOURS.collector, abort: COLOURS.drop, drop: COLOURS.drop,
 };
 const FONT = "system-ui, sans-serif";
-const [EMPTY_PX, COLLECTOR_PX, RING_PX, SCALE_BAR_PX, POINTING_PX, LABEL_PX] = [2, 9, 17, 110, 14, 16];
+const [EMPTY_PX, COLLECTOR_PX, RING_PX, SCALE_BAR_PX, POINTING_PX, LABEL_PX] = [2.2, 9, 17, 110, 14, 16];
 // These are seconds of watching, whatever the speed.
-const [TRAIL_S, BLINK_S, RIPPLE_S] = [0.35, 0.25, 0.9];
+const [TRAIL_S, BLINK_S, RIPPLE_S] = [0.2, 0.25, 0.9];
 const MOST_TRAILS = 120;
-const MOST_RIPPLES = 80;
+const MOST_RIPPLES = 24;
 const MOST_NAMED_COLLECTORS = 12;
 const LONGEST_LABEL = 28;
 
@@ -54,7 +54,8 @@ class MapView {
   /** Starts a ripple for each of the events that have just happened. */
   announce(events, now) {
     const begun = events.filter((event) => event.node !== NOBODY).map((event) => ({ event, now }));
-    this.ripples = [...this.ripples, ...begun].slice(-MOST_RIPPLES);
+    const all = [...this.ripples, ...begun];
+    this.ripples = all.filter(({ event }, index) => event.kind === "read" || index >= all.length - MOST_RIPPLES);
   }
 
   draw(now, speed, isPlaying) {
@@ -77,15 +78,15 @@ class MapView {
     this.#drawPastReads();
     holders.sort((a, b) => b.isOff - a.isOff || a.packets - b.packets).forEach((node) => this.#drawHolder(node));
     collectors.forEach((node) => this.#drawCollector(node));
-    const present = [...story.underWay()];
-    if (!isPlaying && story.latest.t === story.time && story.latest.node !== NOBODY) present.push(story.latest);
-    for (const event of present) this.#drawEvent(event, story.time, RING_PX, 1);
+    const isAtEvent = !isPlaying && story.latest.t === story.time && story.latest.node !== NOBODY;
+    const present = isAtEvent ? [story.latest] : [];
+    for (const event of [...story.underWay(), ...present]) this.#drawEvent(event, story.time, RING_PX, 1);
     this.ripples = this.ripples.filter((ripple) => now - ripple.now < RIPPLE_S);
     for (const { event, now: begun } of this.ripples) {
       const age = (now - begun) / RIPPLE_S;
       this.#drawEvent(event, event.t, RING_PX * (0.4 + 1.4 * Math.sqrt(age)), 1 - age);
     }
-    this.#drawLabels(collectors, isPlaying ? [] : present);
+    this.#drawLabels(collectors, present);
     this.#showTip();
   }
 
@@ -140,7 +141,7 @@ class MapView {
 
   #drawEmpty(nodes) {
     for (const node of nodes) {
-      this.#circle(node.at, this.data.opens ? 1.5 * EMPTY_PX : EMPTY_PX);
+      this.#circle(node.at, EMPTY_PX);
       this.#fill(COLOURS.empty, 0.85);
     }
   }
@@ -172,7 +173,7 @@ class MapView {
   #drawCollector(node) {
     const isShown = this.camera.shows(node.at);
     const [left, top] = isShown ? node.at : this.camera.onScreen(node.at);
-    const turn = this.data.atStations ? Math.PI / 4 : 0;
+    const turn = this.data.stations.includes(node.index) ? Math.PI / 4 : 0;
     const angles = [0, 1, 2, 3].map((corner) => turn + (corner * Math.PI) / 2);
     const radius = (node.packets ? 1.3 : 1) * COLLECTOR_PX;
     this.#path(angles.map((angle) => [left + radius * Math.cos(angle), top + radius * Math.sin(angle)]));
@@ -218,7 +219,7 @@ class MapView {
       let [left, top] = camera.onScreen(node.at);
       const clearance = involved.includes(index) ? RING_PX + 4 : LABEL_PX;
       left += left + clearance + width < camera.width ? clearance : -clearance - width;
-      const step = top < camera.height / 2 ? LABEL_PX : -LABEL_PX;
+      const step = top < camera.height / 2 ? 1 : -1;
       const clashes = (other) => Math.abs(other.top - top) < LABEL_PX && other.left < left + width && left < other.right;
       while (taken.some(clashes)) top += step;
       taken.push({ left, top, right: left + width });

@@ -89,11 +89,11 @@ class Story {
   }
 }
 
-/** Such as `2 d 03:15:09`. A journey of under two minutes has hundredths too. */
+/** Such as `51:15:09`. A journey of under two minutes is timed in hundredths of a second. */
 function formatElapsed(seconds, whole) {
   if (whole < 2 * MINUTE) return `${seconds.toFixed(2)} s`;
-  const clock = new Date(1000 * Math.floor(seconds)).toISOString().slice(11, 19);
-  return seconds < DAY ? clock : `${Math.floor(seconds / DAY)} d ${clock}`;
+  const parts = [seconds / HOUR, (seconds % HOUR) / MINUTE, seconds % MINUTE];
+  return parts.map((part) => String(Math.floor(part)).padStart(2, "0")).join(":");
 }
 
 function formatDuration(seconds) {

@@ -7,9 +7,14 @@ class Timeline {
   constructor(data, story) {
     Object.assign(this, { data, story });
     byId("slider").max = story.length;
-    const day = { weekday: "short", day: "numeric", month: "short", year: "numeric" };
+    const day = { weekday: "short", day: "numeric", month: "short" };
     const hour = { hour: "2-digit", minute: "2-digit", timeZone: data.zone, timeZoneName: "short" };
-    this.calendar = new Intl.DateTimeFormat("en-GB", { ...day, ...hour });
+    try {
+      this.calendar = new Intl.DateTimeFormat("en-GB", { ...day, ...hour });
+    } catch {
+      // Browsers do not know every zone that Python does.
+      this.calendar = new Intl.DateTimeFormat("en-GB", { ...day, ...hour, timeZone: "UTC" });
+    }
     new ResizeObserver(() => this.#drawChart()).observe(byId("slider"));
   }
 

@@ -43,7 +43,7 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
     if map_file:
         check_map_file(map_file, "--map", opened, inputs)
     with progress.task("Running the trial"):
-        trial = follow_trial(opened, settings, str(options["source"]), str(options["collector"]))
+        trial = follow_trial(opened, settings, str(options["source"]), options["collector"])
     if data is not None:
         with progress.task("Coding and moving the payload"):
             trial = replace(trial, payload=deliver(trial, data))

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from spraytrace.basics.arrays import NodeIds
+from spraytrace.basics.units import counted, listed
+from spraytrace.study.folder import Study
 
 Kind = Literal["create", "gift", "read", "abort", "drop", "milestone"]
 SHORTEST_S = 1.0
 """A journey that is over at once is still shown for this long."""
+
+_MOST_NAMES = 3
 
 
 class Event(NamedTuple):
@@ -33,7 +37,7 @@ class Journey:
     setting: str
     """The budget, the link and their like, in a line."""
     node_ids: NodeIds
-    """The nodes of its network."""
+    """The nodes of its network, without stations."""
     range_m: float | None
     source: str
     collectors: tuple[str, ...]
@@ -67,6 +71,17 @@ class Journey:
         named = (name for event in self.events for name in (event.node, event.peer))
         others = (name for name in named if name is not None)
         return list(dict.fromkeys([self.source, *self.collectors, *others]))
+
+
+def stations_among(study: Study, collectors: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for name in collectors if name not in study.nodes["node"])
+
+
+def name_collectors(collectors: Sequence[str], stations: Sequence[str]) -> str:
+    """As in ``A and B`` or ``20 stations``."""
+    if len(collectors) <= _MOST_NAMES:
+        return listed(collectors)
+    return counted(len(collectors), "station" if len(stations) == len(collectors) else "collector")
 
 
 def milestone(t: float, text: str, collected: int) -> Event:

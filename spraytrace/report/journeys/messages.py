@@ -9,8 +9,16 @@ import polars as pl
 
 from spraytrace.analysis.traffic.grids import phrases, values_of
 from spraytrace.analysis.traffic.outcomes import Outcome
-from spraytrace.basics.units import counted, format_duration, format_scaled, listed
-from spraytrace.report.journeys.journey import Event, Journey, Kind, milestone
+from spraytrace.basics.units import counted, format_duration, format_scaled
+from spraytrace.networks.collectors import find_pool
+from spraytrace.report.journeys.journey import (
+    Event,
+    Journey,
+    Kind,
+    milestone,
+    name_collectors,
+    stations_among,
+)
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.traffic import COHORTS, LOG, traffic_stage
 
@@ -33,7 +41,6 @@ _WORDS: dict[str, tuple[Kind, str]] = {
     "ack": ("drop", "{node} drops {amount} on news of delivery"),
 }
 _USUAL = {"drop_policy": "fifo", "queue": "random", "acks": False}
-_MOST_NAMES = 3
 
 
 class Message(NamedTuple):
@@ -47,8 +54,11 @@ class Message(NamedTuple):
 def message_journey(study: Study, message: Message) -> Journey:
     """Follows a message until its last event, or to the trace's end if it is still pending."""
     outcome, row = message
-    stage, names = traffic_stage(outcome.given["name"]), study.nodes["node"]
-    collectors = tuple(outcome.given["collectors"] or [names[row["collector_id"]]])
+    stage, names = traffic_stage(outcome.given["name"]), pl.Series(study.names)
+    in_file = outcome.stage.facts.get("pool")  # What a file of messages calls the stations.
+    pool = find_pool(study, [in_file] if in_file else outcome.given["collectors"])
+    collectors = tuple(study.names[i] for i in pool.ids or [row["collector_id"]])
+    stations = stations_among(study, collectors)
     log = study.scan(stage, LOG).filter(**{key: row[key] for key in ("setting", "run", "message")})
     entries = log.sort("step").collect()
     entries = entries.with_columns(
@@ -58,14 +68,17 @@ def message_journey(study: Study, message: Message) -> Journey:
     events = list(_events(entries.to_dicts(), collectors, w))
     words = _OUTCOMES[row["fate"]].format(format_duration(row["age"]))
     events = _with_fate(events, row, words, w)
-    members = study.scan(stage, COHORTS).filter(cohort=row["cohort"]).select(pl.col("node_id"))
+    members = study.scan(stage, COHORTS).filter(
+        pl.col("node_id") < study.trace.nodes, cohort=row["cohort"]
+    )
     return Journey(
-        title=f"{row['message']}, from {source} to {listed(collectors, _MOST_NAMES)}",
+        title=f"{row['message']}, from {source} to {name_collectors(collectors, stations)}",
         setting=_setting(outcome, row),
         node_ids=members.collect()["node_id"].to_numpy(),
         range_m=outcome.setting["range_m"],
         source=source,
         collectors=collectors,
+        stations=stations,
         w=w,
         recovery_start=row["created"],
         recovered_at=next(e.t for e in events if e.kind == "milestone") if delivered else None,

@@ -4,22 +4,30 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from spraytrace.basics.arrays import NodeIds
-from spraytrace.basics.units import counted, format_duration, format_exact, listed
+from spraytrace.basics.units import counted, format_duration, format_exact
+from spraytrace.options.replay import PAPER_PROTOCOL
 from spraytrace.protocol.rules import PROTOCOLS, make_rule
-from spraytrace.report.journeys.journey import SHORTEST_S, Event, Journey, milestone
+from spraytrace.report.journeys.journey import (
+    SHORTEST_S,
+    Event,
+    Journey,
+    milestone,
+    name_collectors,
+    stations_among,
+)
+from spraytrace.study.folder import Study
 from spraytrace.trials.single.result import Transfer, Trial
 
 _ANY_TAIL = "direct"  # The tail does not change how many packets there are.
-_MOST_NAMES = 3
 
 
-def trial_journey(trial: Trial, node_ids: NodeIds, protocol: str, trace_end_s: float) -> Journey:
+def trial_journey(study: Study, trial: Trial, node_ids: NodeIds, protocol: str) -> Journey:
     """Follows a trial from creation to recovery, or to the trace's end if it never recovers."""
     reads = [transfer for transfer in trial.transfers if transfer.kind == "read"]
-    collectors = (trial.collector,)
+    stations = stations_among(study, trial.collectors)
     if trial.delay is None:
         recovered_at, outcome = None, "Not recovered when the trace ends"
-        end_s = max([trace_end_s, *(transfer.t_end for transfer in trial.transfers)])
+        end_s = max([study.trace.end_s, *(transfer.t_end for transfer in trial.transfers)])
     else:
         end_s = recovered_at = max(read.t_end for read in reads)
         outcome = f"Recovered with a delay of {format_duration(trial.delay)}"
@@ -32,14 +40,16 @@ def trial_journey(trial: Trial, node_ids: NodeIds, protocol: str, trace_end_s: f
     by_then = sum(event.t <= end_s for event in events)
     events.insert(by_then, milestone(end_s, outcome, events[-1].collected))
     later = len(trial.transfers) - len(shown)
+    how = "" if protocol == PAPER_PROTOCOL else f"{protocol}, "
     where = "" if trial.range_m is None else f", {format_exact(trial.range_m)} m"
     return Journey(
-        title=f"From {trial.source} to {listed(collectors, _MOST_NAMES)}",
-        setting=f"T = {trial.budget}, w = {trial.w}{where}, {trial.link} link",
+        title=f"From {trial.source} to {name_collectors(trial.collectors, stations)}",
+        setting=f"{how}T = {trial.budget}, w = {trial.w}{where}, {trial.link} link",
         node_ids=node_ids,
         range_m=trial.range_m,
         source=trial.source,
-        collectors=collectors,
+        collectors=trial.collectors,
+        stations=stations,
         w=trial.w,
         recovery_start=trial.recovery_start,
         recovered_at=recovered_at,

@@ -22,13 +22,15 @@ from spraytrace.study.folder import Study
 _MOST_NODES = 1000
 """Bystanders are shown up to this many nodes in all."""
 _TIES_PER_NODE = 3
+_MOST_ROUNDS, _MOST_FORCES = 50, 25_000_000
+"""In each round of the layout, every node pushes every other."""
 _RADIUS = 1000.0
 _MARGIN = 0.14 * _RADIUS
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
 def graph_scene(study: Study, journey: Journey, most_contacts: int) -> Scene:
-    """Gives each node a fixed place near those that it meets most. Contacts come and go as lines."""
+    """Gives each node a fixed place, near those that it meets most."""
     spans = played_spans(journey)
     notes = ["The trace has no positions, so nodes that often meet are drawn close together."]
     named = study.nodes.filter(pl.col("node").is_in(journey.participants))["node_id"].to_numpy()
@@ -72,7 +74,8 @@ def _lay_out(nodes: int, ties: pl.DataFrame) -> Floats:
     """Lets springs find a layout, and moves it onto evenly spaced places so that none overlap."""
     graph = nx.empty_graph(nodes)
     graph.add_edges_from(ties.iter_rows())
-    layout = nx.spring_layout(graph, method="energy", seed=0)
+    rounds = min(_MOST_ROUNDS, math.ceil(_MOST_FORCES / nodes**2))
+    layout = nx.spring_layout(graph, method="force", iterations=rounds, seed=0)
     wanted = np.array([layout[node] for node in range(nodes)])
     turns = np.arange(nodes)
     seeds = np.sqrt((turns + 0.5) / nodes) * np.exp(1j * _GOLDEN_ANGLE * turns)  # Of a sunflower.

@@ -18,7 +18,7 @@ class Plane:
 
     @classmethod
     def around(cls, places: Floats) -> Self:
-        """Centres on the median of some rows of latitude and longitude, which strays cannot move."""
+        """Centres on the median of rows of latitude and longitude, which strays cannot move."""
         x, y, z = (np.median(axis) for axis in to_ecef(*places.T))
         lat, lon = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).tolist()
         return cls((lat, lon))

@@ -29,7 +29,7 @@ class Scene:
     plane: Plane | None
     """None in a graph layout, where distances mean nothing."""
     contacts: pl.DataFrame | None = None
-    """In a graph layout: ``a_id`` and ``b_id``, which index the names, ``t_start`` and ``t_end``."""
+    """Those that a graph layout draws. Their ``a_id`` and ``b_id`` index the names."""
     notes: list[str]
     """What is left out or simplified."""
     origin: datetime | None

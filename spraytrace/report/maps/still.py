@@ -12,7 +12,7 @@ from spraytrace.report.maps.scene import Scene
 from spraytrace.report.parts import Figure
 
 _SIZE_IN = (4.6, 3.9)
-_BACKDROP_PX = (420, 340)
+_BACKDROP_PX = (520, 420)
 _PATH_POINTS = 2000
 _SCALE_BAR_SHARE, _SCALE_BAR_INSET = 0.2, 0.03
 _MARKS = {  # A label, a marker and its size.

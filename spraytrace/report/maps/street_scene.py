@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from spraytrace.basics.arrays import Floats, Mask, NodeIds
-from spraytrace.basics.units import counted, format_scaled
+from spraytrace.basics.units import counted
 from spraytrace.report.journeys.journey import Journey, Kind
 from spraytrace.report.journeys.spans import Span, played_spans
 from spraytrace.report.maps.backdrop import Streets
@@ -22,6 +22,7 @@ from spraytrace.study.trace import PLANAR
 
 _MOST_THINNING = 2.5
 """Bystanders are left out rather than thin the tracks by more than this factor."""
+_LEAST_ROOM_FOR_BYSTANDERS = 0.1
 _MOST_FIXES, _FEWEST_FIXES = 3_000_000, 10_000
 """The streets are a sample of the fixes; or, where those are too few, points along the segments."""
 _POINTS_ALONG_SEGMENTS = 200_000
@@ -40,15 +41,18 @@ def street_scene(study: Study, journey: Journey, most_points: int) -> Scene:
     node_ids, left_out = _choose_nodes(study, journey, spans, _MOST_THINNING * most_points)
     names = study.nodes["node"].gather(node_ids).to_list()
     tracks = load_tracks(study, node_ids, spans, plane)
+    if journey.stations:
+        sites = study.stations.filter(pl.col("station").is_in(journey.stations))
+        places = plane.project(sites.select(study.trace.axes).to_numpy())
+        tracks += Tracks.fixed(places, (journey.created, journey.end_s))
+        names += sites["station"]
     view = _frame(journey, names, tracks, _some(streets))
     tracks, error_m = thin(tracks, _at_events(journey, names, tracks), most_points)
     if left_out:
         notes.append(f"Not shown: {counted(left_out, 'node')} that never held a packet.")
     if error_m:
-        notes.append(
-            f"Between transfers, a node may be drawn up to {format_scaled(math.ceil(error_m), 'm')} "
-            "from its place."
-        )
+        error = f"{math.ceil(error_m):,} m"
+        notes.append(f"Between its transfers, a node may be drawn up to {error} from its place.")
     return Scene(
         journey=journey,
         spans=spans,
@@ -93,13 +97,14 @@ def _choose_nodes(
     segments = count_segments(study, spans)
     bystanders = np.setdiff1d(journey.node_ids, named)
     bystanders = bystanders[segments[bystanders] > 0]
-    fitting = bystanders[segments[named].sum() + segments[bystanders].cumsum() <= most_points]
+    room = max(most_points - segments[named].sum(), _LEAST_ROOM_FOR_BYSTANDERS * most_points)
+    fitting = bystanders[segments[bystanders].cumsum() <= room]
     return np.concatenate([named, fitting]), len(bystanders) - len(fitting)
 
 
 def _at_events(journey: Journey, names: Sequence[str], tracks: Tracks) -> Mask:
     """The points between which nodes are when something happens to them."""
-    moments = defaultdict(list)
+    moments = defaultdict[str | None, list[float]](list)
     for event in journey.events:
         for name in (event.node, event.peer):
             moments[name] += [event.t_start, event.t]

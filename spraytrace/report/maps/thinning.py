@@ -1,4 +1,4 @@
-"""Thins tracks to fit a page, by Douglas and Peucker's method with distances taken at equal times."""
+"""Thins tracks by Douglas and Peucker's method, with distances taken at equal times."""
 
 import math
 

@@ -21,6 +21,7 @@ from spraytrace.report.sections import (
     verdicts,
 )
 from spraytrace.report.traffic import sections as traffic
+from spraytrace.report.trial import section as trial
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     answer.section,
@@ -28,6 +29,7 @@ SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
     model.answer,
     starts.section,
     advice.section,
+    trial.section,
     verdicts.section,
     model.section,
     curves.section,

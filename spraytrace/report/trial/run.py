@@ -9,7 +9,8 @@ from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import listed
-from spraytrace.networks.cohorts import draw_cohorts
+from spraytrace.networks.cohorts import cohorts_around
+from spraytrace.networks.collectors import find_pool
 from spraytrace.options.replay import PAPER_PROTOCOL, TrialOptions
 from spraytrace.report.journeys.trials import trial_journey
 from spraytrace.report.maps.files import check_map_file, save_map
@@ -53,7 +54,6 @@ def run_trial(study: PathLike, **options: Unpack[TrialOptions]) -> Trial:
         with output_file(Path(figure).expanduser(), opened) as file:
             save_timeline(trial, file, synthetic=opened.trace.synthetic)
     if map_file:
-        (node_ids,) = draw_cohorts(opened, settings)
-        journey = trial_journey(trial, node_ids, PAPER_PROTOCOL, opened.trace.end_s)
-        save_map(opened, journey, map_file)
+        (node_ids,) = cohorts_around(opened, settings, find_pool(opened, trial.collectors))
+        save_map(opened, trial_journey(opened, trial, node_ids, PAPER_PROTOCOL), map_file)
     return trial

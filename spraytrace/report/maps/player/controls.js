@@ -5,18 +5,19 @@ const SPEEDS = [
   0.1, 1, 3, 10, 30, MINUTE, 2 * MINUTE, 5 * MINUTE, 10 * MINUTE, 20 * MINUTE,
   30 * MINUTE, HOUR, 3 * HOUR, 8 * HOUR, DAY, 7 * DAY,
 ];
-const WATCHING_S = 100; // At the first speed, the journey takes no longer than this.
+// Until the viewer chooses a speed, the time before recovery and the rest each take at most this long.
+const [WATCHING_BEFORE_S, WATCHING_S] = [45, 90];
 const LONGEST_FRAME_S = 0.25; // So that the story waits while the page is hidden.
 
 class Player {
   constructor(data) {
-    Object.assign(this, { isPlaying: false, isWaiting: false, lastFrame: null });
+    Object.assign(this, { isPlaying: false, isWaiting: false, hasChosenSpeed: false, lastFrame: null });
     this.story = new Story(data);
     this.map = new MapView(data, this.story, () => this.redraw());
     this.panel = new Panel(data, this.story, (index) => this.goToEvent(index));
     this.timeline = new Timeline(data, this.story);
-    const first = SPEEDS.find((speed) => this.story.length / speed <= WATCHING_S) ?? SPEEDS.at(-1);
-    byId("speed").append(...SPEEDS.map((s) => new Option(`${formatDuration(s)} a second`, s, false, s === first)));
+    byId("speed").append(...SPEEDS.map((speed) => new Option(`${formatDuration(speed)} a second`, speed)));
+    this.#suitSpeed();
     this.#listen();
   }
 
@@ -58,6 +59,7 @@ class Player {
       this.map.announce(story.events.slice(before, story.past), now);
       Object.assign(this, { isPlaying: !story.isOver, lastFrame: now });
     }
+    if (!this.hasChosenSpeed) this.#suitSpeed();
     this.map.draw(now, this.speed, this.isPlaying);
     this.panel.draw();
     this.timeline.draw();
@@ -67,7 +69,16 @@ class Player {
     if (this.isPlaying || this.map.ripples.length) this.redraw();
   }
 
+  #suitSpeed() {
+    const { played, beforeRecovery, length } = this.story;
+    const isBefore = played < beforeRecovery || beforeRecovery === length;
+    const least = isBefore ? beforeRecovery / WATCHING_BEFORE_S : (length - beforeRecovery) / WATCHING_S;
+    const speed = SPEEDS.find((speed) => speed >= least) ?? SPEEDS.at(-1);
+    if (speed !== this.suited) byId("speed").value = this.suited = speed;
+  }
+
   #changeSpeed(steps) {
+    this.hasChosenSpeed = true;
     byId("speed").selectedIndex = clamp(byId("speed").selectedIndex + steps, 0, SPEEDS.length - 1);
     this.redraw();
   }
@@ -98,8 +109,8 @@ class Player {
       0: buttons["zoom-fit"],
     };
     for (const [id, action] of Object.entries(buttons)) byId(id).addEventListener("click", action);
-    byId("slider").addEventListener("input", ({ target }) => this.seek(target.valueAsNumber));
-    byId("speed").addEventListener("change", () => this.redraw());
+    byId("slider").addEventListener("input", ({ target }) => this.seek(this.timeline.playedAt(target.valueAsNumber)));
+    byId("speed").addEventListener("change", () => this.#changeSpeed(0));
     document.addEventListener("keydown", (event) => {
       const action = keys[event.key.toLowerCase()];
       const isTaken = event.key === " " && event.target.matches("button, select");

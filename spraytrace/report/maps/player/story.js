@@ -4,13 +4,14 @@ const [MINUTE, HOUR, DAY] = [60, 3600, 86400];
 const TRANSFERS = new Set(["gift", "read", "abort"]);
 
 class Story {
-  constructor({ events, spans, names }) {
+  constructor({ events, spans, names, recoveryStart }) {
     Object.assign(this, { events, spans });
     this.holds = new Int32Array(names.length);
     this.holders = 0;
     // Several events can share an instant, so the moment is a time and a count of past events.
     this.past = 0;
-    this.length = spans.reduce((sum, [begin, end]) => sum + end - begin, 0);
+    this.length = this.playedBy(Infinity);
+    this.beforeRecovery = this.playedBy(recoveryStart);
     this.longestTransfer = events.reduce((most, event) => Math.max(most, event.lasts), 0);
     this.goToEvent(0);
   }

@@ -2,11 +2,14 @@
 
 const THUMB_PX = 4;
 const [TEXT_ROW_PX, TICK_ROW_PX, BREAK_PX] = [14, 10, 6];
+const MOST_SHARE_BEFORE_RECOVERY = 0.6;
 
 class Timeline {
   constructor(data, story) {
     Object.assign(this, { data, story });
-    byId("slider").max = story.length;
+    // However late recovery starts, it keeps a fair share of the slider.
+    const { beforeRecovery, length } = story;
+    this.split = beforeRecovery < length ? Math.min(beforeRecovery / length, MOST_SHARE_BEFORE_RECOVERY) : 1;
     const day = { weekday: "short", day: "numeric", month: "short" };
     const hour = { hour: "2-digit", minute: "2-digit", timeZone: data.zone, timeZoneName: "short" };
     try {
@@ -18,10 +21,23 @@ class Timeline {
     new ResizeObserver(() => this.#drawChart()).observe(byId("slider"));
   }
 
+  /** Where some played time falls on the slider, from 0 to 1. */
+  shareOf(played) {
+    const { split, story: { beforeRecovery, length } } = this;
+    if (played <= beforeRecovery) return played && (split * played) / beforeRecovery;
+    return split + ((1 - split) * (played - beforeRecovery)) / (length - beforeRecovery);
+  }
+
+  playedAt(share) {
+    const { split, story: { beforeRecovery, length } } = this;
+    if (share <= split) return share && (beforeRecovery * share) / split;
+    return beforeRecovery + ((length - beforeRecovery) * (share - split)) / (1 - split);
+  }
+
   draw() {
     const { data, story } = this;
     const elapsed = formatElapsed(story.time - story.events[0].t, story.length);
-    byId("slider").value = story.played;
+    byId("slider").value = this.shareOf(story.played);
     byId("slider").setAttribute("aria-valuetext", `${elapsed} after creation`);
     setText("elapsed", elapsed);
     if (data.originMs === null) setText("date", `at ${formatElapsed(story.time, story.length)} in the trace`);
@@ -33,7 +49,7 @@ class Timeline {
     const { data, story } = this;
     const { clientWidth: width, clientHeight: height } = byId("slider");
     const pen = freshPen(byId("chart"), width, height);
-    const leftOf = (time) => THUMB_PX / 2 + ((width - THUMB_PX) * story.playedBy(time)) / story.length;
+    const leftOf = (time) => THUMB_PX / 2 + (width - THUMB_PX) * this.shareOf(story.playedBy(time));
     const floor = height - TICK_ROW_PX;
     const walk = new Story(data);
     const holders = data.events.map((_, index) => (walk.goToEvent(index), walk.holders));

@@ -32,6 +32,8 @@ _FRAMES = 150
 _FRAME_MS, _FIRST_FRAME_MS, _LAST_FRAME_MS = 80, 1200, 3000
 _RIPPLE_FRAMES, _TRAIL_FRAMES, _MOST_TRAILS, _MOST_RIPPLES = 8, 4, 40, 6
 _EMPTY_PX, _COLLECTOR_PX, _RIPPLE_PX, _SCALE_BAR_PX, _EDGE_PX = 2.4, 11, 30, 90, 12
+_LONGEST_STEP_PX = 30
+"""A node that goes farther between two frames has no trail, which would not follow its way."""
 _MARK_SCALE = 1.2
 """Marks are larger than on the page, since a film is often shown small."""
 _MOST_DIVISIONS, _MOST_NAMED_COLLECTORS = 20, 3
@@ -226,14 +228,10 @@ class Film:
 
     def _draw_trail(self, pen: Pen, node: int, frame: int, colour: str) -> None:
         recent = slice(max(frame - _TRAIL_FRAMES, 0), frame + 1)
-        steps_s = np.diff(self.times[recent])
-        is_cut = (steps_s > 2 * played_seconds(self.scene.spans) / _FRAMES).any()
-        if self.on_duty[node, recent].all() and not is_cut:
-            pen.line(
-                self.pixels[node, recent].tolist(),
-                blend(colour, COLOURS["paper"], _TRAIL_FADING),
-                2.5,
-            )
+        trail = self.pixels[node, recent]
+        is_leap = np.abs(np.diff(trail, axis=0)).max(initial=0) > _LONGEST_STEP_PX
+        if self.on_duty[node, recent].all() and not is_leap:
+            pen.line(trail.tolist(), blend(colour, COLOURS["paper"], _TRAIL_FADING), 2.5)
 
     def _draw_ripples(self, pen: Pen, moment: _Moment) -> None:
         first = bisect_right(self.event_frames, moment.frame - _RIPPLE_FRAMES)

@@ -45,7 +45,7 @@ def street_scene(study: Study, journey: Journey, most_points: int) -> Scene:
         sites = study.stations.filter(pl.col("station").is_in(journey.stations))
         places = plane.project(sites.select(study.trace.axes).to_numpy())
         tracks += Tracks.fixed(places, (journey.created, journey.end_s))
-        names += sites["station"]
+        names += sites["station"].to_list()
     view = _frame(journey, names, tracks, _some(streets))
     tracks, error_m = thin(tracks, _at_events(journey, names, tracks), most_points)
     if left_out:

@@ -10,6 +10,7 @@ from spraytrace.report.parts import (
     Figure,
     Fold,
     Gallery,
+    Picker,
     Section,
     Table,
     figures_in,
@@ -24,7 +25,7 @@ class Contents:
 
     @classmethod
     def of(cls, sections: Sequence[Section]) -> "Contents":
-        """Opens with the first answer that is offered, whose figure then leaves its gallery."""
+        """Opens with the first answer that is offered, whose figure then leaves its section."""
         answer = next((section.answer for section in sections if section.answer), None)
         moved = answer.figure if answer else None
         rest = (replace(s, blocks=list(_without(moved, s.blocks))) for s in sections)
@@ -53,5 +54,8 @@ def _without(moved: Figure | None, blocks: Sequence[Block]) -> Iterator[Block]:
             figures = [figure for figure in block.figures if figure is not moved]
             if figures or block.title:
                 yield replace(block, figures=figures)
+        elif isinstance(block, Picker) and all(view.figure is moved for view in block.views):
+            # Paragraphs beside a figure are about it, and make no sense alone. Findings do.
+            yield from (inner for inner in block.views[0].beside if not isinstance(inner, str))
         else:
             yield block

@@ -12,7 +12,7 @@ from spraytrace.report.maps.plane import Box
 
 SHADES = 8
 
-_FULL_SHADE_QUANTILE = 0.985
+_FULL_SHADE_QUANTILE, _LEAST_FIXES_FOR_FULL_SHADE = 0.985, 12
 _CELLS_PER_ROOT_OF_POINTS, _LEAST_CELLS = 1.6, 300
 _LINE_SHADE = 2
 
@@ -34,7 +34,8 @@ class Streets:
         used, counts = np.unique(cells, return_counts=True)
         shades = np.zeros(width * height, np.uint8)
         if len(used):
-            darkness = np.log1p(counts) / math.log1p(np.quantile(counts, _FULL_SHADE_QUANTILE) + 2)
+            full = max(np.quantile(counts, _FULL_SHADE_QUANTILE), _LEAST_FIXES_FOR_FULL_SHADE)
+            darkness = np.log1p(counts) / math.log1p(full)
             shades[used] = np.clip(np.round(darkness * (SHADES - 1)), 1, SHADES - 1)
         return _coloured(Image.fromarray(shades.reshape(height, width)))
 

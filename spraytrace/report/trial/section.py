@@ -8,7 +8,6 @@ import numpy as np
 
 from spraytrace.analysis.sweeps import Sweep
 from spraytrace.analysis.traffic.outcomes import Outcome
-from spraytrace.basics.units import counted
 from spraytrace.networks.collectors import Pool
 from spraytrace.protocol.allocations import Allocation
 from spraytrace.protocol.settings import LinkSettings
@@ -82,16 +81,18 @@ def _median_trial(study: Study, sweep: Sweep) -> Iterator[Example]:
     trial = follow(study, LinkSettings.parse(link | {"seed": given["seed"]}), setup)
     if not math.isclose(math.inf if trial.delay is None else trial.delay, delays[median]):
         return  # An earlier release made the replay, by other rules.
-    why = ", which does best for 99% of them" if best and len(sweep.outcomes) > 1 else ""
-    cohort = f" Its network is cohort {row['cohort']}." if replay.cohorts > 1 else ""
-    rule = (
-        f"This is the trial with the median delay, among the {counted(len(delays), 'trial')} of "
-        f"the replay “{replay.name}” ({labels.setting_label(sweep)}) at w = {outcome.w}{why}."
-        f"{cohort} To see another, run spraytrace trial with --map."
-    )
-    yield Example(
-        "Watch one trial", trial_journey(study, trial, setup.node_ids, setup.protocol), rule
-    )
+    rule = [
+        f"This is the trial with the median delay, of {len(delays):,} in the replay "
+        f"“{replay.name}” ({labels.setting_label(sweep)})."
+    ]
+    if len(sweep.outcomes) > 1:
+        why = "has the shortest wait for 99% of trials" if best else "is the largest"
+        rule.append(f"Its w is {outcome.w}, which {why}.")
+    if replay.cohorts > 1:
+        rule.append(f"Its nodes are those of cohort {row['cohort']}.")
+    rule.append("To see another, run “spraytrace trial” with --map.")
+    journey = trial_journey(study, trial, setup.node_ids, setup.protocol)
+    yield Example("Watch one trial", journey, " ".join(rule))
 
 
 def _median_message(study: Study, outcome: Outcome) -> Iterator[Example]:
@@ -106,6 +107,6 @@ def _median_message(study: Study, outcome: Outcome) -> Iterator[Example]:
         return
     rule = (
         f"This is {which} in the first run and setting of the traffic “{name}”. To see another, "
-        "run spraytrace watch."
+        "run “spraytrace watch”."
     )
     yield Example("Watch one message", message_journey(study, Message(outcome, row)), rule)

@@ -21,14 +21,17 @@ from spraytrace.report.sections import (
     starts,
     verdicts,
 )
+from spraytrace.report.stations import sites, trade_section
 from spraytrace.report.traffic import sections as traffic
 from spraytrace.report.trial import section as trial
 
 SECTIONS: tuple[Callable[[ReportData], Section | None], ...] = (
+    trade_section.section,
     delay.section,
     traffic.routers,
     advice.section,
     trial.section,
+    sites.section,
     model.section,
     starts.section,
     verdicts.section,

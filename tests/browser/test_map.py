@@ -20,7 +20,8 @@ AT_EACH_TRANSFER = """() => {
     player.frame(0);
     const nodes = player.map.nodes.map(({ name, packets, isOff, place }) =>
       [name, { packets, isOff, place: [place.x, place.y] }]);
-    seen.push({ t: player.story.time, nodes: Object.fromEntries(nodes), bar: byId("bar").ariaValueNow });
+    const bar = byId("bar").ariaValueNow;
+    seen.push({ t: player.story.time, nodes: Object.fromEntries(nodes), bar });
   }
 }"""
 
@@ -108,8 +109,9 @@ def test_the_controls(ferry, open_map):
       return [...byId("nodes").getContext("2d").getImageData(...at, 1, 1).data];
     }"""
     assert page.evaluate(colour) == [0x00, 0x72, 0xB2, 0xFF]
+    expect(page.locator("#scale")).to_have_text("200 m")
     page.get_by_role("button", name="Zoom in").click()
-    expect(page.locator("#scale")).to_have_text("50 m")
+    expect(page.locator("#scale")).to_have_text("100 m")
 
     page.get_by_label("Speed").select_option(label="1 s a second")
     page.keyboard.press("ArrowRight")

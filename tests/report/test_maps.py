@@ -6,7 +6,7 @@ from geopy.distance import geodesic
 from PIL import Image, ImageColor
 
 import spraytrace
-from spraytrace.report.maps import film
+from spraytrace.report.maps.film import frames
 from spraytrace.report.maps.look import COLOURS
 from spraytrace.report.maps.page import Allowance, fit_page, set_scene
 from spraytrace.report.maps.plane import Plane
@@ -87,7 +87,7 @@ def test_a_graph_keeps_those_that_meet_together(study):
 
 
 def test_the_film_shows_the_packets_where_they_are(study, tmp_path, monkeypatch):
-    monkeypatch.setattr(film, "_FRAMES", 5)
+    monkeypatch.setattr(frames, "_FRAMES", 5)
     tracks = {
         "source": [(0, 0, 0), (100, 0, 0)],
         "ferry": [(0, -300, 0), (100, 700, 0)],
@@ -98,7 +98,7 @@ def test_the_film_shows_the_packets_where_they_are(study, tmp_path, monkeypatch)
     trial = {"source": "source", "collector": "sink", "budget": 2, "w": 1}
     journey = journey_of(study, map=tmp_path / "film.GIF", **trial)
     assert journey.recovered_at == pytest.approx(80)
-    box = film.Film(set_scene(Study.open(study), journey, ROOMY)).box
+    box = frames.Film(set_scene(Study.open(study), journey, ROOMY)).box
     with Image.open(tmp_path / "film.GIF") as gif:
         gif.seek(3)  # At 60 s.
         frame = gif.convert("RGB")

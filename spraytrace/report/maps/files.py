@@ -24,7 +24,7 @@ def check_map_file(target: Path, flag: str, study: Study, inputs: Sequence[Path]
 def save_map(study: Study, journey: Journey, target: Path) -> None:
     # These are slow to import.
     from spraytrace.report.data import experiment_of
-    from spraytrace.report.maps.film import save_film
+    from spraytrace.report.maps.film.gif import save_film
     from spraytrace.report.maps.page import WHOLE_PAGE, fit_page, set_scene
 
     zone = experiment_of(study).get("report", {}).get("timezone") or study.trace.timezone or "UTC"

@@ -20,10 +20,10 @@ class Displayed:
     _shown_properties: ClassVar[tuple[str, ...]] = ()
 
     def _repr_html_(self) -> str:
-        return _html(self)
+        return _html(self, type(self).__name__)
 
 
-def _html(result: object) -> str:
+def _html(result: object, title: str) -> str:
     """Tabulates a dataclass.
 
     Plain values share one table. Records of one type stand side by side in another, and a frame or
@@ -32,9 +32,11 @@ def _html(result: object) -> str:
     plain, tables = [], []
     records: dict[type, dict[str, Any]] = {}
     for name, value in _fields(result):
-        if is_dataclass(value):
+        if is_dataclass(value) and any(_is_frame(inner) for _, inner in _fields(value)):
+            tables.append(_html(value, name))
+        elif is_dataclass(value):
             records.setdefault(type(value), {})[name] = value
-        elif hasattr(value, "iter_rows"):
+        elif _is_frame(value):
             tables.append(_table(name, value.columns, value.rows()))
         elif isinstance(value, tuple) and value and is_dataclass(value[0]):
             rows = [dict(_flat(record)) for record in value]
@@ -43,10 +45,13 @@ def _html(result: object) -> str:
             plain.append((name, _text(value, name)))
     own = [_table("", (), plain)] if plain else []
     side_by_side = [_side_by_side(alike) for alike in records.values()]
-    title = f"<b>{escape(type(result).__name__)}</b>"
-    body = "".join([title, *side_by_side, *own, *tables])
+    body = "".join([f"<b>{escape(title)}</b>", *side_by_side, *own, *tables])
     # Without these classes, a notebook reads a name between two dollar signs as a formula.
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _is_frame(value: object) -> bool:
+    return hasattr(value, "iter_rows")  # Polars is slow to import, and theory does without it.
 
 
 def _fields(record: Any) -> Iterator[tuple[str, Any]]:

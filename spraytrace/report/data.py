@@ -107,7 +107,8 @@ def check_results(study: Study) -> None:
     if stale and current <= {TRACE, CONTACTS, REPORT}:
         raise SpraytraceError(study.why_absent(stages[stale[0]].recipe.kind))
     if stale:
-        warn(f"The report leaves out {listed(stale)}: the trace has changed since.")
+        cause = study.what_changed(stages[name] for name in stale)
+        warn(f"The report leaves out {listed(stale)}: {cause} since.")
     if changed := [n for n, stage in study.stages(REPLAY).items() if protocol_has_changed(stage)]:
         warn(f"The protocol of {listed(changed)} has changed since it ran. Replay it again.")
 

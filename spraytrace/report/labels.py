@@ -105,15 +105,15 @@ def statistic_label(sweep: Sweep, statistic: str) -> str:
     return "the mean"
 
 
-def sample_label(replay: Replay) -> str:
-    pairs = replay.pairs
-    noun = "world" if replay.parameters["worlds"] else "cohort"
+def sample_label(sweep: Sweep) -> str:
+    replay, trials = sweep.replay, len(sweep.draws)
     if replay.cohorts == 1:
-        return f"{counted(pairs, 'trial')} among {replay.nodes:,} nodes"
-    return (
-        f"{counted(pairs, 'trial')} in each of {counted(replay.cohorts, noun)} of "
-        f"{replay.nodes:,} nodes"
-    )
+        return f"{counted(trials, 'trial')} among {replay.nodes:,} nodes"
+    noun = "world" if replay.parameters["worlds"] else "cohort"
+    networks = f"{counted(replay.cohorts, noun)} of {replay.nodes:,} nodes"
+    if trials != replay.pairs * replay.cohorts:
+        return f"{counted(trials, 'trial')} over {networks}"
+    return f"{counted(replay.pairs, 'trial')} in each of {networks}"
 
 
 def cohort_spread(sweep: Sweep, before: Outcome, after: Outcome, statistic: str) -> str:
@@ -149,9 +149,9 @@ def pool_name(replay: Replay) -> str:
     def plain(name: str) -> str:
         if not (stations := re.fullmatch(r"stations(?::(\d+))?", name)):
             return name
-        return (
-            f"the first {counted(int(stations[1]), 'station')}" if stations[1] else "the stations"
-        )
+        if stations[1]:
+            return f"the first {counted(int(stations[1]), 'station')}".replace(" 1 ", " ")
+        return "the station" if len(replay.pool.stations) == 1 else "the stations"
 
     return listed(map(plain, replay.parameters.get("collectors") or ()), _MOST_COLLECTORS)
 

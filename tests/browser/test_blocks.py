@@ -1,14 +1,21 @@
 """The blocks that need a browser, on a page made by hand."""
 
+import io
+
+import numpy as np
 import polars as pl
 import pytest
+from PIL import Image
 
 from spraytrace.report.contents import Contents
 from spraytrace.report.data import ReportData
+from spraytrace.report.figure_files import compact_svg
 from spraytrace.report.page import write_page
-from spraytrace.report.parts import Figure, Player, Section
+from spraytrace.report.parts import Figure, Picker, Player, Section, View
+from spraytrace.report.rendering import draw
 from spraytrace.report.settings import ReportSettings
 from spraytrace.study.folder import Study
+from tests.report.samples import MARKUP
 
 INNER = """<!doctype html><p>"&amp;"</p><script>
 try { parent.document.title = "reached"; } catch { document.body.append("kept out"); }
@@ -20,9 +27,11 @@ def figure(name):
 
 
 @pytest.fixture(scope="module")
-def page_file(_small_fleet, tmp_path_factory):
+def page_file(browser, _small_fleet, tmp_path_factory):
     folder = tmp_path_factory.mktemp("blocks")
-    sections = [Section("Film", [Player("A film", INNER, figure("still"))])]
+    choices = (MARKUP[0], MARKUP[1], MARKUP[1])
+    views = [View({"<i>": choice}, figure(f"plot-{k}")) for k, choice in enumerate(choices)]
+    sections = [Section("Blocks", [Player("A film", INNER, figure("still")), Picker(views)])]
     data = ReportData(Study.open(_small_fleet), ReportSettings.parse({"title": "Blocks"}), [])
     write_page(data, Contents.of(sections), folder)
     return folder / "index.html"
@@ -42,6 +51,32 @@ def test_a_player_runs_in_a_sandbox_and_its_still_stands_in(open_page, page_file
     assert shown(page) == ["img"]
     assert shown(open_page(page_file, scripts=False)) == ["img"]
     assert (page_file.parent / "figures" / "still.pdf").is_file()
+
+
+def test_a_selector_shows_markup_as_text_and_reaches_views_with_one_choice(open_page, page_file):
+    page = open_page(page_file)
+    assert page.get_by_label("<i>").locator("option").all_text_contents() == list(MARKUP)
+    page.get_by_label("<i>").select_option(index=1)
+    assert "plot-1" in page.locator(".view:visible").inner_text()
+    page.get_by_label("Plot", exact=True).select_option("plot-2")
+    assert "plot-2" in page.locator(".view:visible").inner_text()
+
+
+def test_a_compact_svg_looks_like_matplotlibs_own(open_page, tmp_path):
+    def curve(axes):
+        axes.plot(np.linspace(-1e-3, 7, 50), np.sin(np.arange(50)), "o--", label='d="1.2345" <g>')
+        axes.legend()
+
+    svg = io.BytesIO()
+    draw(Figure("", "", curve, pl.DataFrame()), synthetic=True).savefig(svg, format="svg")
+    versions, pixels = (svg.getvalue(), compact_svg(svg.getvalue())), []
+    for number, content in enumerate(versions):
+        (path := tmp_path / f"{number}.svg").write_bytes(content)
+        shot = open_page(path, width=340, height=270).screenshot()
+        pixels.append(np.asarray(Image.open(io.BytesIO(shot)).convert("L"), float))
+    assert pixels[0].std() > 10
+    assert np.abs(pixels[0] - pixels[1]).mean() < 0.3
+    assert len(versions[1]) < 0.8 * len(versions[0])
 
 
 def test_the_watch_on_pages_sees_errors_and_requests(open_page, faults, tmp_path):

@@ -1,11 +1,14 @@
 """A small study with every kind of result, whose nodes have markup in their names."""
 
+from unittest.mock import patch
+
 import numpy as np
 
 import spraytrace
 from tests.helpers import planar_study
 
 MARKUP = ("</script><script>alert(1)</script>", '"><img src=x onerror=alert(2)>')
+_BLANK = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg'/>"
 
 
 def full_study(study):
@@ -19,7 +22,14 @@ def full_study(study):
     shared = {"w": "1,2", "trials": 20, "cohort": 6, "cohorts": 2}
     spraytrace.replay(study, name="ideal", budget="2,3", start="1h,2h", **shared)
     spraytrace.replay(
-        study, name="slow", link="slotted", step=60, range_m=100, budget=2, start="0,1h,2h", **shared
+        study,
+        name="slow",
+        link="slotted",
+        step=60,
+        range_m=100,
+        budget=2,
+        start="0,1h,2h",
+        **shared,
     )
     ends = {"sources": MARKUP[:1], "collector": MARKUP[1:]}
     spraytrace.run_traffic(
@@ -27,3 +37,17 @@ def full_study(study):
     )
     spraytrace.advise(study, range_m=100, deadline="4h", probability=0.8)
     return study
+
+
+def write_sketch(study, **options):
+    """Writes a report whose images are blank, since drawing them takes most of the time."""
+
+    def save_blanks(figures, folder, *, synthetic):
+        for figure in figures:
+            figure.numbers.write_csv(folder / f"{figure.name}.csv")
+            for kind in ("pdf", "png"):
+                (folder / f"{figure.name}.{kind}").touch()
+        return {figure.name: _BLANK for figure in figures}
+
+    with patch("spraytrace.report.page.save_figures", save_blanks):
+        return spraytrace.write_report(study, **options)

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from spraytrace.basics.display import Displayed
 from spraytrace.contacts.stations import passes
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.stations import BUSIEST, SHARES, STATION_CONTACTS, STATIONS
 
 
 @dataclass(frozen=True, kw_only=True)
-class Placement:
+class Placement(Displayed):
     """How the sites were chosen, and how they stood up to a check."""
 
     shares: pl.DataFrame
@@ -40,7 +41,7 @@ class Placement:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stations:
+class Stations(Displayed):
     """A study's stations."""
 
     sites: pl.DataFrame

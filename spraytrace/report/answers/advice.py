@@ -30,15 +30,16 @@ def answer(advice: Advice, figure: Figure) -> Answer:
 
 
 def _plan(advice: Advice, option: Option) -> Iterator[str]:
+    collector = advice.collectors or "a collector"
     if not option.meets_target:
-        yield "One node spreads the data, and a collector gathers it from nodes that it meets."
+        yield f"One node spreads the data, and {collector} must gather it from passing nodes."
         if advice.shortest_deadline_s is not None:
             shortest = format_duration(advice.shortest_deadline_s)
             yield f"In the first half of the trace, a deadline of {shortest} can be met."
     elif option.w == 1:
-        yield "One node spreads whole copies, and a collector must meet a node that holds one."
+        yield f"One node spreads whole copies, and {collector} must get one from a passing node."
     else:
-        yield f"One node spreads coded packets, and a collector must gather any {option.w} of them."
+        yield f"One node spreads coded packets, and {collector} must gather any {option.w} of them."
 
 
 def _clock(advice: Advice) -> str:

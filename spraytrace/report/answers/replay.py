@@ -124,8 +124,8 @@ def _scene(sweep: Sweep) -> Iterator[str]:
     uncoded = _WITHOUT_BUDGET.get(sweep.replay.parameters["protocol"])
     storage = labels.copies(sweep.budget)
     yield uncoded[1] if uncoded else f"One node spreads the data, with storage for {storage}."
-    if pool := labels.pool_name(sweep.replay):
-        yield f"Whatever reaches {pool} is pooled."
+    if len(sweep.replay.pool.ids) > 1:
+        yield "The collectors gather it from nodes they meet, and pool it."
     else:
         yield "A collector gathers it from nodes it meets."
 
@@ -192,9 +192,15 @@ def _basis(contest: _Contest) -> Iterator[str]:
         link = f"transfers every {format_exact(parameters['step_s'])} s"
     elif parameters["link"] == "limited":
         link = labels.link_label(sweep.replay)
-    reach = [] if sweep.range_m is None else [f"{labels.range_label(sweep.range_m)} range"]
-    start = f"{'random' if sweep.drawn else 'collecting'} {labels.start_label(sweep)}"
-    yield f"Here: {', '.join([counted(sweep.replay.nodes, 'node'), *reach, link, start])}."
+    setting = [
+        counted(sweep.replay.nodes, "node"),
+        sweep.replay.pool.label() if sweep.replay.pool else "",
+        "only active sources" if parameters.get("active_sources") else "",
+        "" if sweep.range_m is None else f"{labels.range_label(sweep.range_m)} range",
+        link,
+        f"{'random' if sweep.drawn else 'collecting'} {labels.start_label(sweep)}",
+    ]
+    yield f"Here: {', '.join(filter(None, setting))}."
     if caveats.time_limit(sweep.design.covers, drawn=sweep.drawn):
         yield f"Other {'days' if sweep.drawn else 'starts'} may differ widely."
     yield "Brackets hold 95% intervals."

@@ -20,7 +20,7 @@ def answer(data: ReportData, figure: Figure | None) -> Answer:
         near = (
             "" if ranges[0] is None else f", within {labels.range_label(ranges[0])} of each other"
         )
-        meetings = counted(int(totals["contacts"]), "time")
+        meetings = "once" if totals["contacts"] == 1 else f"{totals['contacts']:,} times"
         claim = f"In {span}, the {nodes} meet {meetings}{near}."
         if not totals["contacts"]:
             claim = f"In {span}, no two nodes meet{near}."

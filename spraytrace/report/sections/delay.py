@@ -162,7 +162,7 @@ def _scope(sweep: Sweep) -> tuple[str, str]:
     design = sweep.design
     sentences = (
         caveats.time_limit(design.covers, drawn=sweep.drawn),
-        f"The result rests on {labels.sample_label(sweep.replay)}.",
+        f"The result rests on {labels.sample_label(sweep)}.",
         caveats.repeats(len(sweep.draws), design.distinct),
         caveats.coverage(design.covers),
     )

@@ -1,0 +1,92 @@
+"""Every kind of study gets a page, and the page keeps the files of earlier releases."""
+
+import re
+from pathlib import Path
+
+import polars as pl
+import pytest
+
+import spraytrace
+from spraytrace.report.stage import answer_of
+from tests.helpers import cli, events_study, planar_study
+from tests.report.samples import full_study, write_sketch
+
+RELEASED_FILES = Path(__file__).with_name("release_1_files.txt")
+
+
+def opening(study):
+    """The answer's text, and the name of its figure."""
+    page = write_sketch(study).read_text(encoding="utf-8")
+    return " ".join(answer_of(study)), re.search(r'href="figures/(.*?)\.pdf"', page)[1]
+
+
+def test_the_files_of_the_first_release_keep_their_names(study):
+    """That release wrote the listed files for the same study."""
+    folder = write_sketch(full_study(study)).parent
+    written = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
+    for line in RELEASED_FILES.read_text().split():
+        stem, _, kinds = line.rpartition(".")
+        assert {f"{stem}.{kind}" for kind in kinds.split(",")} <= written
+    page = (folder / "index.html").read_text(encoding="utf-8")
+    assert set(re.findall(r'href="((?:figures|tables)/.*?)"', page)) == written - {"index.html"}
+    assert "undefined" not in page
+    names = spraytrace.list_figures(study)["name"]
+    assert sorted(names) == sorted(path.stem for path in folder.glob("figures/*.pdf"))
+
+
+def test_a_trace_opens_with_its_nodes_and_then_with_its_contacts(study):
+    planar_study(study, {"a": [(0, 0, 0), (100, 100, 0)], "b": [(0, 100, 0), (100, 0, 0)]})
+    text, figure = opening(study)
+    assert text.startswith("The trace follows 2 nodes for 100 s. It holds 4 fixes")
+    assert "active nodes is 2 on average" in text
+    assert pl.read_csv(study / "report" / "figures" / f"{figure}.csv")["fixes"].sum() == 4
+
+    spraytrace.derive_contacts(study, 20)
+    text, figure = opening(study)
+    assert text.startswith("In 100 s, the 2 nodes meet once, within 20 m of each other.")
+    assert "last 20 s or less" in text
+    assert figure == "map"
+
+
+def test_nodes_that_never_meet_and_a_trace_of_one_instant(study, tmp_path):
+    planar_study(study, {"a": [(0, 0, 0), (9, 0, 0)], "b": [(0, 99, 0), (9, 99, 0)]})
+    with pytest.warns(spraytrace.SpraytraceWarning, match="No two nodes"):
+        spraytrace.derive_contacts(study, 20)
+    assert opening(study)[0].startswith("In 9 s, no two nodes meet")
+    instant = events_study(tmp_path / "instant", [("a", "b", 0, 0)])
+    write_sketch(instant)
+    assert answer_of(instant)[0] == "In 0 s, the 2 nodes meet once."
+
+
+def test_imported_contacts_open_with_their_number_then_advice_then_traffic(study):
+    meetings = [(*pair, 100 * k, 100 * k + 10) for k in range(8) for pair in ("ab", "bc")]
+    events_study(study, meetings)
+    text, figure = opening(study)
+    assert text.startswith(
+        "In 11.8 min, the 3 nodes meet 16 times. Of the 3 pairs of nodes, 2 ever"
+    )
+    assert figure == "activity"
+
+    advice = spraytrace.advise(study, deadline=120, probability=0.9)
+    text, figure = opening(study)
+    assert text.startswith(f"Storage for {advice.safe.budget:g} cop")
+    assert figure == "budget-by-deadline"
+
+    ends = {"sources": "a", "collector": "c", "interval": "20s..40s"}
+    shares = spraytrace.run_traffic(study, router="direct,epidemic", runs=3, **ends)
+    text, figure = opening(study)
+    best = shares["delivered_share"].max()
+    assert text.startswith(f"The router epidemic delivers the most messages: {best:.1%}.")
+    drawn = pl.read_csv(study / "report" / "figures" / f"{figure}.csv")
+    assert drawn["router", "value"].rows() == [("epidemic", pytest.approx(best)), ("direct", 0)]
+
+    ends["collector"] = "b"  # Then no relay helps.
+    spraytrace.run_traffic(study, router="direct,epidemic", runs=3, **ends)
+    assert "of the messages, not clearly more than epidemic." in opening(study)[0]
+
+
+@pytest.mark.usefixtures("quick_figures")
+def test_the_command_prints_the_answer_and_the_path(study):
+    result = cli("report", events_study(study, [("a", "b", 0, 5), ("a", "b", 50, 60)]))
+    assert result.stdout.startswith("In 60 s, the 2 nodes meet 2 times.\n\n")
+    assert result.stdout.endswith(f"Report: {study / 'report' / 'index.html'}\n")

@@ -22,6 +22,8 @@ class Placement(Displayed):
     """
     busiest: pl.DataFrame
     """The positions of the baseline's places."""
+    busiest_apart_m: float
+    """How far apart they were kept: the distance that served them best in the first half."""
     deadline_s: float
     range_m: float
     nodes: int

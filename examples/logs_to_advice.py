@@ -21,13 +21,13 @@ logs, study = folder / "vans.csv", folder / "study"
 # %% [markdown]
 # ## 1. The logs
 #
-# These are made up, so that the example needs no download: 20 vans drive between random stops in
-# a town for four days, and report their position every minute. With logs of your own, skip this
+# These are made up, so that the example needs no download: 16 vans drive between random stops in
+# a town for three days, and report their position every minute. With logs of your own, skip this
 # cell and point `logs` at them.
 
 # %%
 random = np.random.default_rng(1)
-minutes = np.arange(4 * 24 * 60)
+minutes = np.arange(3 * 24 * 60)
 stops = np.arange(0, len(minutes) + 20, 20)
 vans = [
     pl.DataFrame(
@@ -38,7 +38,7 @@ vans = [
             "lon": np.interp(minutes, stops, random.uniform(13.35, 13.45, len(stops))),
         }
     )
-    for number in range(20)
+    for number in range(16)
 ]
 pl.concat(vans).write_csv(logs, float_precision=6)
 
@@ -72,7 +72,7 @@ st.report_figure(study, "map")
 # within which 99% of collectors have the data.
 
 # %%
-delays = st.replay(study, budget=4, w=[1, 5], start="1d..2d", trials=1000)
+delays = st.replay(study, budget=4, w=[1, 4], start="12h..36h", trials=1000)
 delays.select("w", "mean", "d99", "d99_low", "d99_high")
 
 # %% [markdown]
@@ -81,7 +81,7 @@ delays.select("w", "mean", "d99", "d99_low", "d99_high")
 
 # %%
 figure = st.report_figure(study, "waits")
-figure.suptitle("Twenty vans, storage for four copies", size=9)
+figure.suptitle("Sixteen vans, storage for four copies", size=9)
 figure.savefig(folder / "waits.pdf")
 figure
 

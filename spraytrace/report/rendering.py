@@ -3,9 +3,10 @@
 import base64
 import io
 import pickle
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,16 +63,15 @@ class NotebookCanvas(Canvas):
 
 
 def draw_for_notebook(figure: Figure, *, synthetic: bool) -> Canvas:
-    canvas = draw(figure, synthetic=synthetic, kind=NotebookCanvas)
-    canvas.set_dpi(_NOTEBOOK_DPI)
+    canvas = draw(figure, synthetic=synthetic, blank=partial(NotebookCanvas, dpi=_NOTEBOOK_DPI))
     with house_style():  # Ticks are made when they are first drawn, in the style of that moment.
         canvas.draw_without_rendering()
     return canvas
 
 
-def draw(figure: Figure, *, synthetic: bool, kind: type[Canvas] = Canvas) -> Canvas:
+def draw(figure: Figure, *, synthetic: bool, blank: Callable[..., Canvas] = Canvas) -> Canvas:
     with house_style():
-        canvas = kind(figsize=figure.size_in, layout="constrained")
+        canvas = blank(figsize=figure.size_in, layout="constrained")
         figure.draw(canvas.add_subplot())
         if synthetic:
             canvas.text(0.005, 0.008, "synthetic", size=5.5, color=GREY)

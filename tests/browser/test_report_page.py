@@ -5,16 +5,15 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.report.samples import MARKUP, full_study, write_sketch
+from tests.report.samples import MARKUP, TITLE, full_report
 
-TITLE = "</title><b>Mine</b>" + MARKUP[0]
 PHONE = {"width": 360, "height": 740}
 UNFOLD = "document.querySelectorAll('details').forEach(fold => fold.open = true)"
 
 
 @pytest.fixture(scope="module")
 def report(browser, tmp_path_factory):
-    return write_sketch(full_study(tmp_path_factory.mktemp("page") / "study"), title=TITLE)
+    return full_report(tmp_path_factory.getbasetemp())
 
 
 def plots(page, section="#recovery-delay"):

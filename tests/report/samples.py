@@ -1,5 +1,6 @@
 """A small study with every kind of result, whose nodes have markup in their names."""
 
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -8,6 +9,7 @@ import spraytrace
 from tests.helpers import planar_study
 
 MARKUP = ("</script><script>alert(1)</script>", '"><img src=x onerror=alert(2)>')
+TITLE = "</title><b>Mine</b>" + MARKUP[0]
 _BLANK = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg'/>"
 
 
@@ -37,6 +39,12 @@ def full_study(study):
     )
     spraytrace.advise(study, range_m=100, deadline="4h", probability=0.8)
     return study
+
+
+@cache
+def full_report(folder):
+    """The page of that study, written once for all the tests that name the same folder."""
+    return write_sketch(full_study(folder / "full-study"), title=TITLE)
 
 
 def write_sketch(study, **options):

@@ -129,6 +129,13 @@ def test_named_collectors_are_reached_by_objects(names, pool, words):
     assert pool.label() in answer.basis
 
 
+def test_the_answer_says_if_the_stations_were_chosen_on_its_own_days():
+    given = sweep({1: 10 * RAMP, 4: 5 * RAMP}, Pool((), (50,)), collectors=["stations"])
+    chosen = replace(given, replay=replace(given.replay, placed_until_s=HOUR))
+    assert "chosen" in replay.answer(chosen, []).basis
+    assert "chosen" not in replay.answer(given, []).basis
+
+
 def test_a_protocol_without_a_budget_claims_no_storage():
     answer = replay.answer(sweep({1: 10 * RAMP}, protocol="epidemic"), [])
     assert answer.claim.startswith("With flooding, 99%")

@@ -44,7 +44,7 @@ def sweep(name, start_s, replicated, coded):
     outcomes = [Outcome(w, sample(d, 1e7), 0, 0) for w, d in ((1, replicated), (10, coded))]
     replay = Replay(name, PARAMETERS, [np.arange(100)], TRIALS)
     draws = pl.DataFrame({"recovery_start": np.full(TRIALS, float(start_s))})
-    return Sweep(replay, 20.0, 10, start_s, start_s, 1e7, [], draws, outcomes)
+    return Sweep(replay, 20.0, 10, start_s, start_s, 1e7, [], None, draws, outcomes)
 
 
 def verdicts(sweeps):

@@ -128,7 +128,7 @@ def test_the_example_goes_from_logs_to_advice_cell_by_cell(shell, tmp_path, caps
         ran.raise_error()
         shown.append(DisplayFormatter().format(ran.result)[0])
     trace, _, _, advice = (Tables(data["text/html"]) for data in shown if "text/html" in data)
-    assert trace.row("nodes") == ["20"]
+    assert trace.row("nodes") == ["16"]
     safe = shell.user_ns["advice"].safe
     assert advice.row("")[0] == "safe"
     assert (advice.row("budget")[0], advice.row("verdict")[0]) == (f"{safe.budget:g}", "holds")

@@ -9,7 +9,7 @@ import pytest
 import spraytrace
 from spraytrace.report.stage import answer_of
 from tests.helpers import cli, events_study, planar_study
-from tests.report.samples import full_study, write_sketch
+from tests.report.samples import full_report, write_sketch
 
 RELEASED_FILES = Path(__file__).with_name("release_1_files.txt")
 
@@ -20,9 +20,9 @@ def opening(study):
     return " ".join(answer_of(study)), re.search(r'href="figures/(.*?)\.pdf"', page)[1]
 
 
-def test_the_files_of_the_first_release_keep_their_names(study):
+def test_the_files_of_the_first_release_keep_their_names(tmp_path_factory):
     """That release wrote the listed files for the same study."""
-    folder = write_sketch(full_study(study)).parent
+    folder = full_report(tmp_path_factory.getbasetemp()).parent
     written = {path.relative_to(folder).as_posix() for path in folder.rglob("*.*")}
     for line in RELEASED_FILES.read_text().split():
         stem, _, kinds = line.rpartition(".")
@@ -30,8 +30,6 @@ def test_the_files_of_the_first_release_keep_their_names(study):
     page = (folder / "index.html").read_text(encoding="utf-8")
     assert set(re.findall(r'href="((?:figures|tables)/.*?)"', page)) == written - {"index.html"}
     assert "undefined" not in page
-    names = spraytrace.list_figures(study)["name"]
-    assert sorted(names) == sorted(path.stem for path in folder.glob("figures/*.pdf"))
 
 
 def test_a_trace_opens_with_its_nodes_and_then_with_its_contacts(study):
@@ -79,6 +77,9 @@ def test_imported_contacts_open_with_their_number_then_advice_then_traffic(study
     assert text.startswith(f"The router epidemic delivers the most messages: {best:.1%}.")
     drawn = pl.read_csv(study / "report" / "figures" / f"{figure}.csv")
     assert drawn["router", "value"].rows() == [("epidemic", pytest.approx(best)), ("direct", 0)]
+
+    names = spraytrace.list_figures(study)["name"]
+    assert sorted(names) == sorted(path.stem for path in study.glob("report/figures/*.pdf"))
 
     ends["collector"] = "b"  # Then no relay helps.
     spraytrace.run_traffic(study, router="direct,epidemic", runs=3, **ends)

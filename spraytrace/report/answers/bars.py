@@ -17,6 +17,8 @@ PALE, STRONG = "#c0c7d1", "#3d9bd6"
 _GROUP_HEIGHT = 0.72
 _LONGEST_WHISKER = 1.6
 """As a multiple of the longest bar. One that goes further ends in an arrow."""
+_LEGEND_LETTERS = 42
+"""So many fit on one line."""
 _VALUE_COLUMN_PT, _WORDY_COLUMN_PT = 34, 48
 
 
@@ -38,7 +40,12 @@ def draw_waits(groups: Sequence[str], waits: Mapping[str, Sequence[Interval]], a
             values[row] = format_delay(wait.value) if math.isfinite(wait.value) else "not reached"
     label_rows(axes, groups, values)
     axes.set(xlabel=f"Wait ({unit})")
-    axes.figure.legend(loc="outside upper left", ncols=2, fontsize=7.5, columnspacing=1.2)
+    legend_above(axes, columns=2 if len("".join(waits)) <= _LEGEND_LETTERS else 1)
+
+
+def legend_above(axes: Axes, columns: int = 1) -> None:
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    axes.legend(ncols=columns, fontsize=7.5, columnspacing=1.2, handlelength=1.4, **place)
 
 
 def draw_bars(axes: Axes, rows: Any, intervals: Any, edge: float, **look: Any) -> None:

@@ -203,6 +203,8 @@ def _basis(contest: _Contest) -> Iterator[str]:
     yield f"Here: {', '.join(filter(None, setting))}."
     if caveats.time_limit(sweep.design.covers, drawn=sweep.drawn):
         yield f"Other {'days' if sweep.drawn else 'starts'} may differ widely."
+    if in_sample := caveats.in_sample(sweep.replay.placed_until_s, sweep.start_s):
+        yield in_sample
     yield "Brackets hold 95% intervals."
 
 

@@ -86,6 +86,8 @@ def _picker(judged: list[Sweep], others: list[Sweep]) -> Picker:
     for sweep, choice in zip(sweeps, choices, strict=True):
         findings = [_finding(sweep, name) for name in RANKED]
         findings += filter(None, [on_poisson.get(id(sweep)), _scope(sweep)])
+        if in_sample := caveats.in_sample(sweep.replay.placed_until_s, sweep.start_s):
+            findings.append((in_sample, ""))
         views.append(
             View(choice, delay_figure(sweep), [Cards([Card("", "", findings, folded_from=0)])])
         )

@@ -143,4 +143,4 @@ def _draw(numbers: pl.DataFrame, axes: Axes) -> None:
     values = {float(row): f"{share:.1f}%" for row, share in enumerate(shares[:, 0])}
     bars.label_rows(axes, numbers["router"].to_list(), values)
     axes.set(xlabel="Messages delivered (%)")
-    axes.figure.legend(loc="outside upper right", fontsize=7.5)
+    bars.legend_above(axes)

@@ -21,7 +21,7 @@ ROOMY = 10**6
 @pytest.mark.parametrize("centre", [(37.8, -122.4), (-16.8, 180.0), (89.99, 10.0)])
 def test_the_plane_keeps_distances_and_bearings(centre):
     ends = [geodesic(meters=9000).destination(centre, bearing)[:2] for bearing in (0, 90, 225)]
-    places = Plane(centre).project(np.array([centre, *ends]))
+    places = Plane.around(np.array([centre, centre, (0.0, 0.0)])).project(np.array([centre, *ends]))
     diagonal = -9000 / np.sqrt(2)
     expected = [(0, 0), (0, 9000), (9000, 0), (diagonal, diagonal)]
     assert places == pytest.approx(np.array(expected), abs=0.05)

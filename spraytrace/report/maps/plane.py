@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spraytrace.basics.arrays import Floats
-from spraytrace.basics.earth import RADIUS_M, to_ecef
+from spraytrace.basics.earth import ECCENTRICITY_SQUARED, RADIUS_M, to_ecef
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,8 @@ class Plane:
     def around(cls, places: Floats) -> Self:
         """Centres on the median of rows of latitude and longitude, which strays cannot move."""
         x, y, z = (np.median(axis) for axis in to_ecef(*places.T))
-        lat, lon = np.degrees([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)]).tolist()
+        from_axis = np.hypot(x, y) * (1 - ECCENTRICITY_SQUARED)
+        lat, lon = np.degrees([np.arctan2(z, from_axis), np.arctan2(y, x)]).tolist()
         return cls((lat, lon))
 
     def project(self, places: Floats) -> Floats:

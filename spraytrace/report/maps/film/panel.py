@@ -77,7 +77,7 @@ def _legend(scene: Scene) -> Iterator[tuple[str, Callable[[Pen, Point], None]]]:
         yield "dropped or cut off", marks.drop
     if scene.plane:
         yield "off duty", partial(marks.holder, packets=1, on_duty=False)
-    yield "a read was here", marks.read
+    yield "collected here", marks.read
 
 
 def _clock(seconds: float, whole_s: float) -> str:

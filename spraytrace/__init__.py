@@ -42,6 +42,7 @@ _HOMES = {
     "run_trial": "report.trial.run",
     "set_stations": "advice.stations.stage",
     "simulate": "mobility.stage",
+    "watch_message": "report.trial.watch",
     "write_report": "report.stage",
 }
 
@@ -77,6 +78,7 @@ __all__ = [
     "set_stations",
     "simulate",
     "theory",
+    "watch_message",
     "write_report",
 ]
 
@@ -98,6 +100,7 @@ if TYPE_CHECKING:
     from spraytrace.report.notebook import list_figures, report_figure
     from spraytrace.report.stage import write_report
     from spraytrace.report.trial.run import run_trial
+    from spraytrace.report.trial.watch import watch_message
     from spraytrace.study.description import Description, describe
     from spraytrace.study.trace import Trace
     from spraytrace.study.views import connect, query

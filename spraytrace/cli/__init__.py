@@ -20,6 +20,7 @@ from spraytrace.cli import (
     theory,
     traffic,
     trial,
+    watch,
 )
 from spraytrace.runtime import progress
 
@@ -43,6 +44,7 @@ for _command in (
     traffic.traffic,
     advise.advise,
     trial.trial,
+    watch.watch,
     study.report,
     sql.sql,
     export.export,

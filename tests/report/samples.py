@@ -1,11 +1,16 @@
 """A small study with every kind of result, whose nodes have markup in their names."""
 
+from functools import cache
+from unittest.mock import patch
+
 import numpy as np
 
 import spraytrace
 from tests.helpers import planar_study
 
 MARKUP = ("</script><script>alert(1)</script>", '"><img src=x onerror=alert(2)>')
+TITLE = "</title><b>Mine</b>" + MARKUP[0]
+_BLANK = "data:image/svg+xml,<svg xmlns='http://www.w3.org/2000/svg'/>"
 
 
 def full_study(study):
@@ -34,3 +39,23 @@ def full_study(study):
     )
     spraytrace.advise(study, range_m=100, deadline="4h", probability=0.8)
     return study
+
+
+@cache
+def full_report(folder):
+    """The page of that study, written once for all the tests that name the same folder."""
+    return write_sketch(full_study(folder / "full-study"), title=TITLE)
+
+
+def write_sketch(study, **options):
+    """Writes a report whose images are blank, since drawing them takes most of the time."""
+
+    def save_blanks(figures, folder, *, synthetic):
+        for figure in figures:
+            figure.numbers.write_csv(folder / f"{figure.name}.csv")
+            for kind in ("pdf", "png"):
+                (folder / f"{figure.name}.{kind}").touch()
+        return {figure.name: _BLANK for figure in figures}
+
+    with patch("spraytrace.report.page.save_figures", save_blanks):
+        return spraytrace.write_report(study, **options)

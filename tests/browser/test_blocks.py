@@ -1,6 +1,7 @@
 """The blocks that need a browser, on a page made by hand."""
 
 import io
+from base64 import b64encode
 
 import numpy as np
 import polars as pl
@@ -15,7 +16,8 @@ from spraytrace.report.parts import Figure, Picker, Player, Section, View
 from spraytrace.report.rendering import draw
 from spraytrace.report.settings import ReportSettings
 from spraytrace.study.folder import Study
-from tests.report.samples import MARKUP
+from tests.helpers import events_study
+from tests.report.samples import MARKUP, blank_figures
 
 INNER = """<!doctype html><p>"&amp;"</p><script>
 try { parent.document.title = "reached"; } catch { document.body.append("kept out"); }
@@ -27,13 +29,15 @@ def figure(name):
 
 
 @pytest.fixture(scope="module")
-def page_file(browser, _small_fleet, tmp_path_factory):
+def page_file(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("blocks")
     choices = (MARKUP[0], MARKUP[1], MARKUP[1])
     views = [View({"<i>": choice}, figure(f"plot-{k}")) for k, choice in enumerate(choices)]
     sections = [Section("Blocks", [Player("A film", INNER, figure("still")), Picker(views)])]
-    data = ReportData(Study.open(_small_fleet), ReportSettings.parse({"title": "Blocks"}), [])
-    write_page(data, Contents.of(sections), folder)
+    study = Study.open(events_study(folder / "study", [("a", "b", 0, 1)]))
+    data = ReportData(study, ReportSettings.parse({"title": "Blocks"}), [])
+    with blank_figures():
+        write_page(data, Contents.of(sections), folder)
     return folder / "index.html"
 
 
@@ -69,11 +73,11 @@ def test_a_compact_svg_looks_like_matplotlibs_own(open_page, tmp_path):
 
     svg = io.BytesIO()
     draw(Figure("", "", curve, pl.DataFrame()), synthetic=True).savefig(svg, format="svg")
-    versions, pixels = (svg.getvalue(), compact_svg(svg.getvalue())), []
-    for number, content in enumerate(versions):
-        (path := tmp_path / f"{number}.svg").write_bytes(content)
-        shot = open_page(path, width=340, height=270).screenshot()
-        pixels.append(np.asarray(Image.open(io.BytesIO(shot)).convert("L"), float))
+    versions = svg.getvalue(), compact_svg(svg.getvalue())
+    images = (f'<img src="data:image/svg+xml;base64,{b64encode(v).decode()}">' for v in versions)
+    (tmp_path / "both.html").write_text("<body style='display:grid;width:336px'>" + "".join(images))
+    shots = [img.screenshot() for img in open_page(tmp_path / "both.html").locator("img").all()]
+    pixels = [np.asarray(Image.open(io.BytesIO(shot)).convert("L"), float) for shot in shots]
     assert pixels[0].std() > 10
     assert np.abs(pixels[0] - pixels[1]).mean() < 0.3
     assert len(versions[1]) < 0.8 * len(versions[0])

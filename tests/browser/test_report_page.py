@@ -27,7 +27,21 @@ def numbers(page):
     return [int(re.fullmatch(r"Figure (\d+)\.", label)[1]) for label in labels]
 
 
-def test_the_first_screen_has_the_answer_and_its_figure(open_page, report):
+def check_contents_and_width(page):
+    """The contents stay in view and cover nothing. With all details open, nothing sticks out."""
+    page.get_by_role("link", name="Activity", exact=True).click()
+    heading, contents = page.locator("#activity h2"), page.locator("nav")
+    expect(heading).to_be_in_viewport()
+    expect(contents.locator("[aria-current]")).to_have_text("Activity")
+    expect(contents.locator("[aria-current]")).to_be_in_viewport(ratio=0.9)
+    ours, theirs = heading.bounding_box(), contents.bounding_box()
+    assert ours["x"] >= theirs["width"] or ours["y"] >= theirs["height"]
+
+    page.evaluate(UNFOLD)
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+
+
+def test_on_a_desk_the_answer_comes_first_and_figures_are_in_order(open_page, report):
     page = open_page(report)
     text = page.locator("header").inner_text() + " " + page.locator("#the-answer").inner_text()
     assert "99% of collectors have the data within" in text
@@ -36,7 +50,7 @@ def test_the_first_screen_has_the_answer_and_its_figure(open_page, report):
     expect(page.locator("#the-answer")).to_be_in_viewport(ratio=1)
     expect(page.locator("#the-answer img")).to_be_in_viewport(ratio=1)
 
-    page.evaluate(UNFOLD)
+    check_contents_and_width(page)
     assert numbers(page) == list(range(1, len(numbers(page)) + 1))
     assert len(numbers(page)) > 10
 
@@ -65,20 +79,10 @@ def test_selectors_change_the_plot_and_what_is_said_of_it(open_page, report):
     assert plots(page) == ["delay-slow-100m-T2-1h"]
 
 
-@pytest.mark.parametrize("size", [{}, PHONE], ids=["desk", "phone"])
-def test_the_contents_stay_in_view_and_nothing_sticks_out(open_page, report, size):
-    page = open_page(report, **size)
+def test_on_a_phone_the_figure_is_on_the_first_screen_too(open_page, report):
+    page = open_page(report, **PHONE)
     expect(page.locator("#the-answer img")).to_be_in_viewport(ratio=1)
-    page.get_by_role("link", name="Activity", exact=True).click()
-    heading, contents = page.locator("#activity h2"), page.locator("nav")
-    expect(heading).to_be_in_viewport()
-    expect(contents.locator("[aria-current]")).to_have_text("Activity")
-    expect(contents.locator("[aria-current]")).to_be_in_viewport(ratio=0.9)
-    ours, theirs = heading.bounding_box(), contents.bounding_box()
-    assert ours["x"] >= theirs["width"] or ours["y"] >= theirs["height"]
-
-    page.evaluate(UNFOLD)
-    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+    check_contents_and_width(page)
 
 
 def test_markup_in_names_and_titles_stays_text(open_page, report):

@@ -5,6 +5,7 @@ import pytest
 import spraytrace
 from spraytrace.protocol.rules import PROTOCOLS, Protocol
 from spraytrace.report import stage as report_stage
+from spraytrace.report.sections import delay
 from spraytrace.report.stage import headline_of
 
 FILE = '[simulate]\nmodel = "poisson"\nnodes = 8\n[[replay]]\nname = "{}"\nbudget = 2\ntrials = 9\n'
@@ -12,7 +13,7 @@ FILE = '[simulate]\nmodel = "poisson"\nnodes = 8\n[[replay]]\nname = "{}"\nbudge
 
 @pytest.fixture(autouse=True)
 def _pages_without_figures(monkeypatch):
-    monkeypatch.setattr(report_stage, "SECTIONS", report_stage.SECTIONS[:1])
+    monkeypatch.setattr(report_stage, "SECTIONS", [delay.section])
     monkeypatch.setattr(
         report_stage, "write_page", lambda *given: (given[2] / "index.html").touch()
     )

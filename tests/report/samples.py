@@ -48,7 +48,12 @@ def full_report(folder):
 
 
 def write_sketch(study, **options):
-    """Writes a report whose images are blank, since drawing them takes most of the time."""
+    with blank_figures():
+        return spraytrace.write_report(study, **options)
+
+
+def blank_figures():
+    """Leaves a report's images blank, since drawing them takes most of the time."""
 
     def save_blanks(figures, folder, *, synthetic):
         for figure in figures:
@@ -57,5 +62,4 @@ def write_sketch(study, **options):
                 (folder / f"{figure.name}.{kind}").touch()
         return {figure.name: _BLANK for figure in figures}
 
-    with patch("spraytrace.report.page.save_figures", save_blanks):
-        return spraytrace.write_report(study, **options)
+    return patch("spraytrace.report.page.save_figures", save_blanks)

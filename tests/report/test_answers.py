@@ -49,7 +49,7 @@ WITH_CODING = "With coding, 99% of collectors have the data within 5 h."
         (
             {1: 10 * RAMP, 2: 8 * RAMP, 4: 5 * RAMP},
             f"{WITH_CODING} Plain copying takes longer.",
-            r"any 4 of .* the best of 2 codes, takes 5 h \(.*a cut of 50% \(.* coding is faster",
+            r"any 4 of .* The best code tried takes 5 h \(.*a cut of 50% \(.* coding is faster",
         ),
         (
             {1: 10 * RAMP, 4: 20 * RAMP},
@@ -109,7 +109,7 @@ def test_the_figure_shows_the_numbers_of_the_claim():
 
 def test_the_answer_counts_the_settings_that_disagree_with_it():
     loses, wins = (sweep({1: 10 * RAMP, 4: hours * RAMP}) for hours in (20, 5))
-    assert "In 2 of the 3 settings tried, coding" in text_of(
+    assert "sooner in 2 of the 3 settings tried" in text_of(
         replay.answer(loses, [loses, wins, wins])
     )
 
@@ -132,7 +132,7 @@ def test_named_collectors_are_reached_by_objects(names, pool, words):
 def test_the_answer_says_if_the_stations_were_chosen_on_its_own_days():
     given = sweep({1: 10 * RAMP, 4: 5 * RAMP}, Pool((), (50,)), collectors=["stations"])
     chosen = replace(given, replay=replace(given.replay, placed_until_s=HOUR))
-    assert "chosen" in replay.answer(chosen, []).basis
+    assert "chosen" in text_of(replay.answer(chosen, [chosen, given]))
     assert "chosen" not in replay.answer(given, []).basis
 
 

@@ -19,7 +19,7 @@ _LONGEST_WHISKER = 1.6
 """As a multiple of the longest bar. One that goes further ends in an arrow."""
 _LEGEND_LETTERS = 42
 """So many fit on one line."""
-_VALUE_COLUMN_PT, _WORDY_COLUMN_PT = 34, 48
+_LETTER_PT, _GAP_PT = 4.3, 9
 
 
 def draw_waits(groups: Sequence[str], waits: Mapping[str, Sequence[Interval]], axes: Axes) -> None:
@@ -61,10 +61,10 @@ def draw_bars(axes: Axes, rows: Any, intervals: Any, edge: float, **look: Any) -
 
 def label_rows(axes: Axes, names: Sequence[str], values: Mapping[float, str]) -> None:
     """Names the rows from the top down, and writes each bar's value in a column before it."""
-    wordy = any(text[0].isalpha() for text in values.values())
+    column_pt = _GAP_PT + _LETTER_PT * max(map(len, values.values()))
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.45, -0.55)
-    axes.tick_params(axis="y", length=0, pad=_WORDY_COLUMN_PT if wordy else _VALUE_COLUMN_PT)
+    axes.tick_params(axis="y", length=0, pad=column_pt)
     axes.grid(axis="y", visible=False)
     before: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
     for row, text in values.items():

@@ -25,6 +25,7 @@ _WITHOUT_BUDGET = {
     "direct": ("direct delivery", "One node has the data, and passes it to no relay."),
     "epidemic": ("flooding", "One node has the data, and every holder copies it to all it meets."),
 }
+_MOST_WORDS = 120
 _ROWS = ("d99", "d90", "d50", "mean")
 
 
@@ -80,18 +81,13 @@ class _Contest:
 def answer(sweep: Sweep, settings: Sequence[Sweep]) -> Answer:
     """The answer at one setting, with a word on how the other ``settings`` compare."""
     contest = _Contest.of(sweep)
-    support = [
-        " ".join(_scene(sweep)),
-        " ".join(_waits(contest)),
-        " ".join([_average(contest), *_elsewhere(settings)]),
-    ]
-    return Answer(
-        _claim(contest),
-        support,
-        _figure(contest),
-        " ".join(_basis(contest)),
-        topic="Recovery delay of coded spray-and-wait",
-    )
+    found, basis = _claim(contest), " ".join(_basis(contest))
+    support = [" ".join(part) for part in (_scene(sweep), _waits(contest), _elsewhere(settings))]
+    average = _average(contest)  # The figure has it too, so it gives way to the caveats.
+    if len(" ".join([found, *support, average, basis]).split()) <= _MOST_WORDS:
+        support[-1] = f"{average} {support[-1]}".strip()
+    topic = "Recovery delay of coded spray-and-wait"
+    return Answer(found, [*filter(None, support)], _figure(contest), basis, topic)
 
 
 def summary(sweep: Sweep) -> tuple[str, str]:
@@ -147,14 +143,18 @@ def _waits(contest: _Contest, *, briefly: bool = False) -> Iterator[str]:
             name = "that"
         elif outcome.w > 1:
             name = f"w = {outcome.w}"
-        if outcome is contest.rival and (tried := len(contest.sweep.outcomes) - 1) > 1:
-            name += f", the best of {tried} codes,"
+        if outcome is contest.rival and len(contest.sweep.outcomes) > 2:
+            name = f"the best code tried, {name}," if briefly else "the best code tried"
         result = f"takes {format_interval(*wait)}"
         if math.isinf(wait.value):
             result = "does not get there before the trace ends"
-        elif (cut := contest.ranking.cuts.get(outcome.w)) and math.isfinite(cut.value):
+        elif (cut := contest.ranking.cuts.get(outcome.w)) and _says_something(cut):
             result += f": a cut of {labels.percent_interval(cut)}"
         yield f"{name if name.startswith('w = ') else labels.capitalised(name)} {result}."
+
+
+def _says_something(cut: Interval) -> bool:
+    return math.isfinite(cut.value) and (math.isfinite(cut.low) or cut.high < 1)
 
 
 def _average(contest: _Contest) -> str:
@@ -182,7 +182,7 @@ def _elsewhere(settings: Sequence[Sweep]) -> Iterator[str]:
     if len(compared) > 1:
         wins = sum(sweep.rankings["d99"].coding_wins for sweep in compared)
         among = labels.so_many(wins, len(compared))
-        yield f"In {among} settings tried, coding clearly reaches 99% sooner."
+        yield f"Coding clearly reaches 99% sooner in {among} settings tried."
 
 
 def _basis(contest: _Contest) -> Iterator[str]:

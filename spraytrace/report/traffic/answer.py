@@ -27,8 +27,7 @@ def answer(grid: Grid, alike: Sequence[Outcome], stem: str) -> Answer:
     leader = standing.leader
     best = f"No router could deliver more than {leader.share('deliverable').value:.1%}."
     support = [
-        "Many messages cross the network at once. A router is the rule that decides which of them "
-        "a node passes to those it meets.",
+        "A router decides which of many messages a node passes to those it meets.",
         " ".join([*_margin(grid, standing), best]),
         " ".join([*_elsewhere(grid), *_coding(grid)]),
     ]
@@ -102,19 +101,17 @@ def _coding(grid: Grid) -> Iterator[str]:
         if len(family) > 1 and family[0].has_intervals
     )
     gains = [findings.coding_gains(f).values() for f in families if f[0].setting["w"] == 1]
-    if "w" in grid.swept:
-        yield "With coding, any w small packets rebuild a message."
-    if gains:
-        helps = sum(any(gain.low > 0 for gain in own) for own in gains)
-        harms = sum(all(gain.high < 0 for gain in own) for own in gains)
-        if len(gains) == 1:
-            effect = (
-                "clearly helps" if helps else "clearly harms" if harms else "has no clear effect"
-            )
-            yield f"It {effect}."
-        else:
-            cases = f"{labels.so_many(helps, len(gains))} cases"
-            yield f"It clearly helps in {cases}, and harms in {harms or 'none'}."
+    if not gains:
+        if "w" in grid.swept:
+            yield "With coding, any w small packets rebuild a message."
+        return
+    helps = sum(any(gain.low > 0 for gain in own) for own in gains)
+    harms = sum(all(gain.high < 0 for gain in own) for own in gains)
+    effect = "clearly helps" if helps else "clearly harms" if harms else "has no clear effect"
+    if len(gains) > 1:
+        cases = labels.so_many(helps, len(gains))
+        effect = f"clearly helps in {cases} cases, and harms in {harms or 'none'}"
+    yield f"Coding, where any w small packets rebuild a message, {effect}."
 
 
 def _figure(grid: Grid, ranked: Sequence[Outcome], stem: str) -> Figure:

@@ -45,6 +45,10 @@ _HOW_TO_READ = (
     "long as it was watched. The best possible is each message's earliest arrival, with no limit "
     "on buffers or links. Bands are 95% intervals."
 )
+_WHY_HIGHER = (
+    "The lines can end above these shares, since a message that is still on its way when the trace "
+    "ends is no failure in the plot."
+)
 _ON_SWEEPS = (
     "Whiskers are 95% intervals for each point alone. The values along an axis are evenly spaced, "
     "whatever their size. A router that delivers fewer messages may well show a shorter mean "
@@ -65,6 +69,7 @@ def routers(data: ReportData) -> Section | None:
             deadline_figure(grid, alike, f"{_stem(grid)}-deadlines-{number}"),
             [
                 Cards([Card("", "", list(findings.findings(grid, alike)))]),
+                _WHY_HIGHER,
                 Fold("What was run", [findings.workload(grid), findings.scope(alike[0])]),
             ],
         )
@@ -73,7 +78,7 @@ def routers(data: ReportData) -> Section | None:
     ]
     first = data.traffic[0]
     shown = _some(first.alike())
-    middle = (len(shown) - 1) // 2  # Chosen without a look at the results.
+    middle = _middle(first)
     blocks: list[Block] = [
         "Many messages compete for the nodes' buffers and for short contacts. Which router gets "
         "the most of them to their collectors?",
@@ -104,7 +109,14 @@ def fates(data: ReportData) -> Section | None:
         for grid in data.traffic
         for number, alike in enumerate(_some(grid.alike()), 1)
     ]
-    return Section("Fate of the messages", [Picker(views)]) if views else None
+    if not views:
+        return None
+    return Section("Fate of the messages", [Picker(views, first=_middle(data.traffic[0]))])
+
+
+def _middle(grid: Grid) -> int:
+    """Which of the drawn conditions the page opens at. No result has a say in that."""
+    return (len(_some(grid.alike())) - 1) // 2
 
 
 def _stem(grid: Grid) -> str:
@@ -141,7 +153,7 @@ def _sweeps(grid: Grid) -> Iterator[View]:
                 "Traffic": listed(grid.names),
                 "Show": measure.label,
                 "Against": dimension(across).title,
-                "With": grid.conditions(group[0], but=across) or "–",
+                "With": grid.conditions(group[0], but=across) or "no other change",
             }
             stem = f"{_stem(grid)}-{measure.name}-by-{by}-{number}"
             yield View(choice, sweep_figure(grid, group, across, measure, stem), [_ON_SWEEPS])

@@ -12,7 +12,7 @@ from spraytrace.analysis import caveats
 from spraytrace.analysis.comparison import cut, rank
 from spraytrace.analysis.estimates import QUANTILES, Estimate
 from spraytrace.analysis.sweeps import Sweep
-from spraytrace.basics.units import counted, format_delay, format_interval
+from spraytrace.basics.units import counted, format_delay
 from spraytrace.report import labels
 
 _OWN = ("name", "collectors", "budgets", "ws", "protocol_hash", "ranges_m", "starts")
@@ -88,17 +88,14 @@ def claim(trade: Trade) -> str:
 def corners(trade: Trade) -> Iterator[str]:
     """What the least of both gives, and more of either alone."""
     (fewest, *_, most), least = trade.counts, trade.budgets[0]
-    _, low, high = trade.copying(most, trade.budgets[-1]).interval
-    if math.isfinite(high):
-        yield f"That wait lies between {format_delay(low)} and {format_delay(high)}."
-    yield f"With {_named(fewest, least)} it takes {_wait(trade.copying(fewest, least))}."
+    yield f"With {_named(fewest, least)}, the wait is {_wait(trade.copying(fewest, least))}."
     if len(trade.budgets) == 1:
         return
     largest = trade.budgets[-1]
     stations, storage = trade.copying(most, least), trade.copying(fewest, largest)
     yield (
-        f"Going to {counted(most, 'station')} alone makes it {_wait(stations)}, and to "
-        f"{labels.copies(largest)} alone {_wait(storage)}."
+        f"With {counted(most, 'station')} instead it is {_wait(stations)}, and with "
+        f"{labels.copies(largest)} instead {_wait(storage)}."
     )
     gain = cut(storage, stations)
     if gain.low > 0 or gain.high < 0:
@@ -119,7 +116,7 @@ def coding(trade: Trade) -> Iterator[str]:
     wins = sum(ranking.coding_wins for ranking in rankings)
     losses = sum(all(each.high < 0 for each in ranking.cuts.values()) for ranking in rankings)
     yield (
-        f"Coding, which spreads small packets in place of whole copies, is clearly faster in "
+        f"Coding, which spreads small packets instead, is clearly faster in "
         f"{labels.so_many(wins, len(rankings))} settings, and clearly slower in {losses or 'none'}."
     )
     if wins:
@@ -138,7 +135,16 @@ def basis(trade: Trade) -> Iterator[str]:
     yield f"Here: {', '.join(filter(None, setting))}."
     yield caveats.time_limit(sweep.design.covers, drawn=sweep.drawn)
     yield caveats.in_sample(sweep.replay.placed_until_s, sweep.start_s)
-    yield "Brackets hold 95% intervals."
+
+
+def margin(trade: Trade) -> str:
+    """How sure the claim is."""
+    wait = trade.copying(trade.counts[-1], trade.budgets[-1]).interval
+    if math.isinf(wait.high):
+        return "The trials set no upper bound on the first figure."
+    return (
+        f"The first figure's 95% interval is {format_delay(wait.low)} to {format_delay(wait.high)}."
+    )
 
 
 def _named(count: int, budget: Fraction) -> str:
@@ -148,4 +154,4 @@ def _named(count: int, budget: Fraction) -> str:
 def _wait(estimate: Estimate) -> str:
     if math.isinf(estimate.value):
         return "longer than the trace shows"
-    return format_interval(*estimate.interval)
+    return format_delay(estimate.value)

@@ -31,8 +31,8 @@ def section(data: ReportData) -> Section | None:
     for trade, figure in zip(trades, figures, strict=True):
         blocks += [
             Gallery([figure]),
-            f"The wait until {trade.share} of objects have arrived, with whole copies. "
-            + " ".join(filter(None, says.basis(trade))).replace("Brackets hold", "Below each are"),
+            f"The wait until {trade.share} of objects have arrived, with whole copies, and below it "
+            "its 95% interval. " + " ".join(filter(None, says.basis(trade))),
             _table(trade),
         ]
     main = trades[0]
@@ -41,7 +41,7 @@ def section(data: ReportData) -> Section | None:
         says.claim(main),
         [*filter(None, support)],
         figures[0],
-        " ".join(filter(None, says.basis(main))),
+        " ".join(filter(None, [says.margin(main), *says.basis(main)])),
         topic="Stations or storage",
     )
     return Section("Stations or storage", blocks, answer)
@@ -73,11 +73,9 @@ def _figure(trade: Trade, number: int) -> Figure:
             for outcome in sweep.outcomes
         ]
     )
-    caption = (
-        f"The wait until {trade.share} of objects have arrived, with 95% intervals for copies."
-    )
+    caption = "The wait, with 95% intervals for whole copies."
     if numbers["delay_s"].has_nulls():
-        caption += " A missing point is not reached before the trace ends."
+        caption += " A missing point lies past the trace's end."
     name = labels.stem("stations-or-storage", number if number > 1 else None)
     return Figure(name, caption, partial(_draw, trade), numbers, (3.9, 3.1))
 

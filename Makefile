@@ -3,6 +3,12 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= $(VENV)/lowest
 
+PIP := $(BIN)/python -m pip --disable-pip-version-check
+PINNED := --quiet -c constraints.txt
+WITH_PIP := $(PIP) install $(PINNED) --no-compile -e '.[dev]'
+WITH_UV := $(PIP) install $(PINNED) uv && $(BIN)/uv pip install $(PINNED) --python $(BIN)/python -e '.[dev]'
+NEVER_IMPORTED := site-packages/(mypyc?/|.*/tests/)
+
 .PHONY: demo test test-lowest lint format bench install
 
 demo: install
@@ -30,12 +36,15 @@ bench: install
 
 install: $(VENV)/installed
 
-# pip would byte-compile on one core, and the libraries' own tests too, which doubles the wait.
+# uv installs in a fraction of pip's time, but does not read pip's settings. So pip does the work
+# if those say where packages must come from, or if uv fails.
+# Byte-compiling is a step of its own, so that it uses every core and skips what is never imported.
 $(VENV)/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spraytrace needs Python 3.11 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e '.[dev]'
-	-$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' spraytrace $(VENV)/lib
+	if $(PIP) config list | grep -Eq '\.(index-url|no-index|proxy)='; then $(WITH_PIP); \
+	else $(WITH_UV) || $(WITH_PIP); fi
+	-$(BIN)/python -W ignore -m compileall -qq -j 0 -x '$(NEVER_IMPORTED)' spraytrace $(VENV)/lib
 	touch $@
 
 # Each "name>=version" of pyproject.toml becomes "name==version".

@@ -1,7 +1,7 @@
 """Compiles kernels with Numba, and keeps its cache in step with their source.
 
-This file uses two private parts of Numba, ``_nrt`` and the cache's stamp. That is why
-pyproject.toml bounds Numba's version from above.
+This file uses private parts of Numba: ``_nrt``, the typing of calls and the cache's stamp. That is
+why pyproject.toml bounds Numba's version from above.
 """
 
 import ast
@@ -23,7 +23,7 @@ def kernel(function: Function) -> Function:
     A kernel cannot allocate arrays: its caller passes them in. That spares the reference
     counting, which otherwise takes most of the time of small functions that share arrays.
     """
-    options: dict[str, Any] = {"nogil": True, "_nrt": False}
+    options: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.
@@ -33,7 +33,14 @@ def kernel(function: Function) -> Function:
         file = Path(inspect.getfile(function))
         root = file.parents[function.__module__.count(".")]
         compiled._cache._cache_file._source_stamp = _source_hash(file, root)
+        _ignore_constants(compiled)
     return cast(Function, compiled)
+
+
+def _ignore_constants(compiled: Any) -> None:
+    """Keeps Numba from compiling a kernel again for each constant that another passes to it."""
+    template, plain = compiled.get_call_template, cast(Any, numba.types).unliteral
+    compiled.get_call_template = lambda given, named: template(tuple(map(plain, given)), named)
 
 
 @cache

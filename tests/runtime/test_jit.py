@@ -52,3 +52,15 @@ def test_editing_what_a_kernel_calls_takes_effect(tmp_path):
     assert result_and_cache_hits() == ["21", "1"]
     (tmp_path / "mine" / "constants.py").write_text("FACTOR = 3\n")
     assert result_and_cache_hits() == ["31", "0"]
+
+
+def test_a_kernel_is_compiled_once_whatever_constants_it_is_given(tmp_path):
+    (tmp_path / "sums.py").write_text(
+        "from spraytrace.runtime.jit import kernel\n"
+        "@kernel\ndef double(x): return 2 * x\n"
+        "@kernel\ndef total(x): return double(1) + double(10) + double(x)\n"
+    )
+    script = "import sums; print(sums.total(100), len(sums.double.signatures))"
+    run = [sys.executable, "-c", script]
+    result = subprocess.run(run, cwd=tmp_path, capture_output=True, text=True)
+    assert result.stdout == "222 1\n", result.stderr

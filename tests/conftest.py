@@ -1,5 +1,7 @@
+import gc
 import os
 import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -12,6 +14,54 @@ _SHARED = {"deadline": None, "database": None, "suppress_health_check": list(Hea
 settings.register_profile("seeded", derandomize=True, max_examples=100, **_SHARED)
 settings.register_profile("thorough", derandomize=False, max_examples=3000, **_SHARED)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
+
+_IN_MEMORY, _ROOM_NEEDED_BYTES = "/dev/shm", 4 * 10**9
+
+# The order in which files and folders start. All others are short, and follow these.
+_FIRST = (
+    "tests/test_docs.py",  # Its demo compiles the kernels, and caches them for every process.
+    "tests/contacts/",  # These two need next to no kernel, so they run meanwhile.
+    "tests/ingest/",
+    "tests/study/test_faults.py",  # A long file that started late would leave the other cores idle.
+    "tests/report/",
+    "tests/browser/",
+    "tests/compatibility/",
+    "tests/analysis/",
+    "tests/trials/",
+    "tests/protocol/",
+    "tests/traffic/",
+)
+
+
+def pytest_configure():
+    # The idle threads of OpenBLAS spin, on cores that other tests need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A stage flushes its files, and on a tiny study that wait is longer than the work.
+    if "TMPDIR" not in os.environ and _has_room(_IN_MEMORY):
+        os.environ["TMPDIR"] = tempfile.tempdir = _IN_MEMORY
+
+
+def _has_room(folder):
+    return os.access(folder, os.W_OK) and shutil.disk_usage(folder).free >= _ROOM_NEEDED_BYTES
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Spares the garbage collector from searching the imported libraries again and again."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+def pytest_collection_modifyitems(items):
+    def turn(item):
+        places = (place for place, path in enumerate(_FIRST) if item.nodeid.startswith(path))
+        return next(places, len(_FIRST))
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session")

@@ -114,7 +114,8 @@ def test_a_cluster_gives_the_same_rows_even_if_a_worker_dies(prepared, tmp_path,
             assert rows_of(study, view).equals(expected[stage])
 
 
-def test_a_scheduler_that_is_not_there_is_a_clear_error(fleet):
+def test_a_scheduler_that_is_not_there_is_a_clear_error(fleet, monkeypatch):
+    monkeypatch.setattr("spraytrace.runtime.scheduler._CONNECT_S", 0.3)
     before, arguments = snapshot(fleet), ("contacts", fleet, "--range", 50, "--scheduler")
     refused(cli(*arguments, "8786"), "tcp://HOST:8786")
     with socket.socket() as silent:  # Holds a port on which nothing listens.

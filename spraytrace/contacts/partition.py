@@ -8,7 +8,7 @@ from queue import SimpleQueue
 
 import pyarrow as pa
 
-from spraytrace.contacts.solver import ContactProblem, Solver, open_solver
+from spraytrace.contacts.solver import ContactProblem, Solver, open_solver, stitched
 from spraytrace.runtime import resources
 from spraytrace.runtime.parallel import map_threads, run_tasks
 from spraytrace.runtime.worker import memory_share
@@ -100,8 +100,8 @@ def _store(solver: Solver, partition: Partition) -> None:
 def store_stitched(workspace: Workspace, folder: Path, partitions: int) -> None:
     """Joins the contacts that reach an edge, as one more part of a range's draft."""
     edges = exact_paths(part_path(folder, "edges", part) for part in range(partitions))
-    with workspace.solver() as solver:
-        _write(part_path(folder, "contacts", partitions), solver.stitch(edges))
+    with stitched(edges, workspace.problem.nodes, workspace.spill, workspace.memory_bytes) as rows:
+        _write(part_path(folder, "contacts", partitions), rows)
 
 
 def _write(path: Path, contacts: pa.RecordBatchReader) -> None:

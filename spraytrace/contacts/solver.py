@@ -112,17 +112,10 @@ class Solver:
             f"WHERE range_id = {range_id} AND at_edge = {at_edge}"
         ).to_arrow_reader(ROW_GROUP)
 
-    def stitch(self, edges: Sequence[str]) -> pa.RecordBatchReader:
-        """Joins the contacts of one range that were cut off, from their Parquet files."""
-        parameters = {"edges": edges, "nodes": self._problem.nodes, "touch_s": TOUCH_S}
-        self._run(_STITCH_EDGES, parameters)
-        return self._engine.table("contacts").to_arrow_reader(ROW_GROUP)
-
     def _run(self, query: str, parameters: dict[str, Any]) -> duckdb.DuckDBPyConnection:
         """Runs a query with those parameters that it names. Each query is parsed only once."""
         if query not in self._parsed:
-            text = re.sub(r"\{([\w/]+)\}", lambda file: _sql(file[1]), query)
-            (self._parsed[query],) = self._engine.extract_statements(text)
+            (self._parsed[query],) = self._engine.extract_statements(_filled_in(query))
         statement = self._parsed[query]
         named = {name: parameters[name] for name in statement.named_parameters}
         return self._engine.execute(statement, named)
@@ -131,6 +124,24 @@ class Solver:
 @contextmanager
 def open_solver(problem: ContactProblem, spill: Path, memory_bytes: int) -> Iterator[Solver]:
     """Opens a solver with its own DuckDB, which spills to disk beyond ``memory_bytes``."""
+    with _own_engine(spill, memory_bytes) as engine:
+        yield Solver(engine, problem)
+
+
+@contextmanager
+def stitched(
+    edges: Sequence[str], nodes: int, spill: Path, memory_bytes: int
+) -> Iterator[pa.RecordBatchReader]:
+    """Joins the contacts of one range that were cut off, from their Parquet files."""
+    with _own_engine(spill, memory_bytes) as engine:
+        engine.execute(_sql("macros/links"))
+        parameters = {"edges": edges, "nodes": nodes, "touch_s": TOUCH_S}
+        engine.execute(_filled_in(_STITCH_EDGES), parameters)
+        yield engine.table("contacts").to_arrow_reader(ROW_GROUP)
+
+
+@contextmanager
+def _own_engine(spill: Path, memory_bytes: int) -> Iterator[duckdb.DuckDBPyConnection]:
     with (
         tempfile.TemporaryDirectory(dir=spill) as folder,
         no_room_as_os_error(),
@@ -140,11 +151,15 @@ def open_solver(problem: ContactProblem, spill: Path, memory_bytes: int) -> Iter
         engine.execute("SET enable_external_file_cache = false")
         engine.execute(f"SET disabled_optimizers = '{_DISABLED_OPTIMIZERS}'")
         try:
-            yield Solver(engine, problem)
+            yield engine
         except duckdb.OutOfMemoryException:
             raise SpraytraceError(
                 "These contacts need more memory, or more disk to spill to. Raise --memory-limit."
             ) from None
+
+
+def _filled_in(query: str) -> str:
+    return re.sub(r"\{([\w/]+)\}", lambda file: _sql(file[1]), query)
 
 
 def _sql(name: str) -> str:

@@ -23,7 +23,8 @@ def kernel(function: Function) -> Function:
     A kernel cannot allocate arrays: its caller passes them in. That spares the reference
     counting, which otherwise takes most of the time of small functions that share arrays.
     """
-    options: dict[str, Any] = {"nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
+    # Do not add no_cfunc_wrapper: nothing calls that wrapper, yet traffic crashes without it.
+    options: dict[str, Any] = {"nogil": True, "_nrt": False}
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder can be written.

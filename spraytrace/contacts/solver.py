@@ -76,7 +76,7 @@ class Solver:
         self._parsed: dict[str, duckdb.Statement] = {}
         engine.execute(f"CREATE MACRO units_per_cell() AS {UNITS_PER_CELL}")
         for name in (*_MACROS, "planar" if problem.axes == PLANAR else "geographic"):
-            engine.execute(_sql(f"macros/{name}"))
+            engine.execute(contacts_sql(f"macros/{name}"))
         engine.execute("CREATE TABLE ranges (range_id BIGINT, range_m DOUBLE)")
         engine.executemany("INSERT INTO ranges VALUES (?, ?)", list(enumerate(problem.ranges_m)))
 
@@ -134,7 +134,7 @@ def stitched(
 ) -> Iterator[pa.RecordBatchReader]:
     """Joins the contacts of one range that were cut off, from their Parquet files."""
     with _own_engine(spill, memory_bytes) as engine:
-        engine.execute(_sql("macros/links"))
+        engine.execute(contacts_sql("macros/links"))
         parameters = {"edges": edges, "nodes": nodes, "touch_s": TOUCH_S}
         engine.execute(_filled_in(_STITCH_EDGES), parameters)
         yield engine.table("contacts").to_arrow_reader(ROW_GROUP)
@@ -159,8 +159,8 @@ def _own_engine(spill: Path, memory_bytes: int) -> Iterator[duckdb.DuckDBPyConne
 
 
 def _filled_in(query: str) -> str:
-    return re.sub(r"\{([\w/]+)\}", lambda file: _sql(file[1]), query)
+    return re.sub(r"\{([\w/]+)\}", lambda file: contacts_sql(file[1]), query)
 
 
-def _sql(name: str) -> str:
+def contacts_sql(name: str) -> str:
     return load_sql("spraytrace.contacts", name)

@@ -25,6 +25,7 @@ _FIRST = (
     "tests/study/test_faults.py",  # A long file that started late would leave the other cores idle.
     "tests/report/",
     "tests/browser/",
+    "tests/stations/",
     "tests/compatibility/",
     "tests/analysis/",
     "tests/trials/",
@@ -34,8 +35,9 @@ _FIRST = (
 
 
 def pytest_configure():
-    # The idle threads of OpenBLAS spin, on cores that other tests need.
+    # The idle threads of OpenBLAS, and of Numba under galois, spin on cores that other tests need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("NUMBA_NUM_THREADS", "1")
     # A stage flushes its files, and on a tiny study that wait is longer than the work.
     if "TMPDIR" not in os.environ and _has_room(_IN_MEMORY):
         os.environ["TMPDIR"] = tempfile.tempdir = _IN_MEMORY

@@ -225,5 +225,9 @@ def _design(
         networks = np.unique(replay.members, axis=0, return_inverse=True)[1][networks]
     times = time_groups(draws["recovery_start"].to_numpy(), span_s, mean_s)
     units = renumber(networks, sources, collectors, *times.values())
-    design = Design.of(units, **times, **{kind: networks})
-    return replace(design, unit="sources") if replay.pool else design
+    if not replay.pool:
+        return Design.of(units, **times, **{kind: networks})
+    if not times:
+        return replace(Design.of(units, **{kind: networks}), unit="sources")
+    # With the same collectors, a source's trials fare alike on every day, and may share one spray.
+    return replace(Design.of(units, **times, **{kind: networks}, sources=sources), unit="starts")

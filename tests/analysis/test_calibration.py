@@ -35,6 +35,12 @@ def test_true_poisson_traces_rarely_fault_the_poisson_model():
     assert poisson_fleets.false_alarms(Fleet(20, 6), options, runs=20).share("alarm") <= 0.05
 
 
+def test_intervals_at_named_collectors_allow_for_each_sources_one_spray():
+    options = {"budget": 5, "w": "1,2", "collector": "n00,n01", "start": "2d..9d", "trials": 1000}
+    tally = poisson_fleets.replay_coverage(Fleet(20, 12), options, runs=20)
+    assert tally.share("mean") >= 0.85
+
+
 def test_the_intervals_of_a_placement_cover():
     tally = stations.coverage(stations.SCENARIOS["10 unequal nodes, 4 unequal days"], runs=100)
     for statistic in ("second_half", "gain"):

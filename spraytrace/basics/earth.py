@@ -1,15 +1,14 @@
 """The WGS-84 ellipsoid, on whose surface all positions lie."""
 
 import numpy as np
-from geopy.distance import ELLIPSOIDS
 
 from spraytrace.basics.arrays import Floats
 
-_MAJOR_KM, _, _FLATTENING = ELLIPSOIDS["WGS-84"]
+_FLATTENING = 1 / 298.257223563
 
-RADIUS_M: float = _MAJOR_KM * 1000
+RADIUS_M = 6_378_137.0
 """The semi-major axis."""
-ECCENTRICITY_SQUARED: float = _FLATTENING * (2 - _FLATTENING)
+ECCENTRICITY_SQUARED = _FLATTENING * (2 - _FLATTENING)
 
 
 def to_ecef(lat: Floats, lon: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,5 +1,7 @@
 """The command line. Its modules import nothing heavy until a command runs."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -23,6 +25,8 @@ from spraytrace.cli import (
     watch,
 )
 from spraytrace.runtime import progress
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 app = typer.Typer(
     help="From GPS logs to exact contacts, coded spray-and-wait replays and reports.",
@@ -72,6 +76,10 @@ def _options(
 def main() -> None:
     """Results go to standard output; progress, warnings and errors to standard error."""
     terminal.set_encodings()
+    # Importing makes a great many objects that live on. Searching them for garbage, on the way and
+    # again at exit, would take a good part of a short command.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings(), progress.shown_on(terminal.show_progress):
         warnings.simplefilter("always", spraytrace.SpraytraceWarning)
         warnings.showwarning = lambda message, *_, **__: terminal.note(f"Warning: {message}")

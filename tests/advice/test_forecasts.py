@@ -55,7 +55,7 @@ def test_the_fit_finds_the_rates_despite_shifts_and_bursts():
     factors, activity = rng.uniform(0.02, 0.06, 60), shifts(60, rng)
     contacts = generate_contacts(np.outer(factors, factors), activity, 0, STEPS, rng)
     echoes = contacts.with_columns(pl.col("t_start", "t_end") + 0.01)
-    rates = fit_pair_rates(pl.concat([contacts, echoes]), activity, STEPS)
+    rates = fit_pair_rates(*first_meetings(pl.concat([contacts, echoes]), activity, STEPS))
     ratios = np.sqrt(rates.diagonal()) / factors
     assert ratios.mean() == pytest.approx(1, abs=0.03)
     assert ratios.std() < 0.12

@@ -31,8 +31,8 @@ def section(data: ReportData) -> Section | None:
     for trade, figure in zip(trades, figures, strict=True):
         blocks += [
             Gallery([figure]),
-            f"The wait until {trade.share} of objects have arrived, with whole copies, and below it "
-            "its 95% interval. " + " ".join(filter(None, says.basis(trade))),
+            f"The wait until {trade.share} of objects have arrived, with whole copies, and below "
+            "it its 95% interval. " + " ".join(filter(None, says.basis(trade))),
             _table(trade),
         ]
     main = trades[0]

@@ -20,6 +20,7 @@ _HOMES = {
     "HandOver": "traffic.interface",
     "Packet": "traffic.interface",
     "Router": "traffic.interface",
+    "Stations": "advice.stations.result",
     "Trace": "study.trace",
     "Trial": "trials.single.result",
     "advise": "advice.stage",
@@ -32,11 +33,14 @@ _HOMES = {
     "export_contacts": "export.stage",
     "fit_rates": "analysis.rates",
     "ingest_trace": "ingest.stage",
+    "list_figures": "report.notebook",
     "query": "study.views",
     "replay": "trials.stage",
+    "report_figure": "report.notebook",
     "run_experiment": "experiment.run",
     "run_traffic": "traffic.stage",
     "run_trial": "report.trial.run",
+    "set_stations": "advice.stations.stage",
     "simulate": "mobility.stage",
     "write_report": "report.stage",
 }
@@ -50,6 +54,7 @@ __all__ = [
     "Router",
     "SpraytraceError",
     "SpraytraceWarning",
+    "Stations",
     "Trace",
     "Trial",
     "advise",
@@ -62,11 +67,14 @@ __all__ = [
     "export_contacts",
     "fit_rates",
     "ingest_trace",
+    "list_figures",
     "query",
     "replay",
+    "report_figure",
     "run_experiment",
     "run_traffic",
     "run_trial",
+    "set_stations",
     "simulate",
     "theory",
     "write_report",
@@ -77,6 +85,8 @@ if TYPE_CHECKING:
     from spraytrace.advice.forecasts.comparison import compare_models
     from spraytrace.advice.result import Advice
     from spraytrace.advice.stage import advise
+    from spraytrace.advice.stations.result import Stations
+    from spraytrace.advice.stations.stage import set_stations
     from spraytrace.analysis.delays import estimate_delays
     from spraytrace.analysis.rates import fit_rates
     from spraytrace.contacts.audit import audit_contacts
@@ -85,6 +95,7 @@ if TYPE_CHECKING:
     from spraytrace.export.stage import export_contacts
     from spraytrace.ingest.stage import ingest_trace
     from spraytrace.mobility.stage import simulate
+    from spraytrace.report.notebook import list_figures, report_figure
     from spraytrace.report.stage import write_report
     from spraytrace.report.trial.run import run_trial
     from spraytrace.study.description import Description, describe

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import TypeAdapter
 
+from spraytrace.basics.display import Displayed
 from spraytrace.study.manifest import Stage
 
 
@@ -53,7 +54,7 @@ class Absence:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Advice:
+class Advice(Displayed):
     """A safe budget for a target, the smallest that meets it, and how they stood up to a check."""
 
     safe: Option | None = None
@@ -78,6 +79,9 @@ class Advice:
     absence: Absence | None = None
     """Given only if those collectors decide the answer."""
     from_creation: bool
+    collectors: str | None = None
+    """If named, such as ``5 stations``. ``isolated`` and ``absence`` are then about sources."""
+    active_sources: bool = False
     link: str
     range_m: float | None
     nodes: int

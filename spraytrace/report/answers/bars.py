@@ -17,7 +17,9 @@ PALE, STRONG = "#c0c7d1", "#3d9bd6"
 _GROUP_HEIGHT = 0.72
 _LONGEST_WHISKER = 1.6
 """As a multiple of the longest bar. One that goes further ends in an arrow."""
-_VALUE_COLUMN_PT, _WORDY_COLUMN_PT = 34, 48
+_LEGEND_LETTERS = 42
+"""So many fit on one line."""
+_LETTER_PT, _GAP_PT = 4.3, 9
 
 
 def draw_waits(groups: Sequence[str], waits: Mapping[str, Sequence[Interval]], axes: Axes) -> None:
@@ -38,7 +40,12 @@ def draw_waits(groups: Sequence[str], waits: Mapping[str, Sequence[Interval]], a
             values[row] = format_delay(wait.value) if math.isfinite(wait.value) else "not reached"
     label_rows(axes, groups, values)
     axes.set(xlabel=f"Wait ({unit})")
-    axes.figure.legend(loc="outside upper left", ncols=2, fontsize=7.5, columnspacing=1.2)
+    legend_above(axes, columns=2 if len("".join(waits)) <= _LEGEND_LETTERS else 1)
+
+
+def legend_above(axes: Axes, columns: int = 1) -> None:
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    axes.legend(ncols=columns, fontsize=7.5, columnspacing=1.2, handlelength=1.4, **place)
 
 
 def draw_bars(axes: Axes, rows: Any, intervals: Any, edge: float, **look: Any) -> None:
@@ -54,10 +61,10 @@ def draw_bars(axes: Axes, rows: Any, intervals: Any, edge: float, **look: Any) -
 
 def label_rows(axes: Axes, names: Sequence[str], values: Mapping[float, str]) -> None:
     """Names the rows from the top down, and writes each bar's value in a column before it."""
-    wordy = any(text[0].isalpha() for text in values.values())
+    column_pt = _GAP_PT + _LETTER_PT * max(map(len, values.values()))
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.45, -0.55)
-    axes.tick_params(axis="y", length=0, pad=_WORDY_COLUMN_PT if wordy else _VALUE_COLUMN_PT)
+    axes.tick_params(axis="y", length=0, pad=column_pt)
     axes.grid(axis="y", visible=False)
     before: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
     for row, text in values.items():

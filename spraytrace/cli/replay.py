@@ -64,6 +64,8 @@ def _findings(rows: list[dict[str, Any]]) -> Iterator[str]:
     for name, label in (("mean", "the mean"), ("d99", "d(0.99)")):
         if len(rows) > 1 and any(row[name] is not None for row in rows):
             yield caveats.best_w((row["w"] for row in rows if row[f"{name}_may_be_best"]), label)
+    if repeats := caveats.repeats(rows[0]["trials"], rows[0]["distinct_trials"]):
+        yield repeats
     if any(row["restricted"] for row in rows):
         yield "* " + caveats.restriction(rows[0]["horizon"])
     for name in ("d50", "d99"):
@@ -76,7 +78,6 @@ def _findings(rows: list[dict[str, Any]]) -> Iterator[str]:
 def _scope(row: dict[str, Any], placed_until_s: float) -> Iterator[str]:
     from spraytrace.analysis import caveats
 
-    yield caveats.repeats(row["trials"], row["distinct_trials"])
     yield caveats.coverage(row["covers"])
     yield caveats.time_limit(row["covers"], drawn=row["latest_start"] > row["recovery_start"])
     yield caveats.in_sample(placed_until_s, row["recovery_start"])

@@ -40,7 +40,9 @@ def _summary(stage: Stage) -> str:
     if not given["place"]:
         return f"{stations} from {given['file']}"
     deadline = format_duration(given["deadline_s"])
-    return f"{stations}, {given['place']:,} of them placed for a deadline of {deadline}"
+    existing = stage.facts["placement"]["existing"]
+    kept = f", of which {existing:,} stood already" if existing else ""
+    return f"{stations}{kept}, placed for a deadline of {deadline}"
 
 
 def _arguments(stage: Stage) -> list[str]:

@@ -9,13 +9,16 @@ WITH_PIP := $(PIP) install $(PINNED) --no-compile -e '.[dev]'
 WITH_UV := $(PIP) install $(PINNED) uv && $(BIN)/uv pip install $(PINNED) --python $(BIN)/python -e '.[dev]'
 NEVER_IMPORTED := site-packages/(mypyc?/|.*/tests/)
 
-.PHONY: demo test test-lowest lint format bench install
+.PHONY: demo test test-slow test-lowest lint format bench install
 
 demo: install
 	$(BIN)/spraytrace demo -o demo-study
 
 test: install
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto -m "not slow"
+
+test-slow: install
+	$(BIN)/pytest -n auto -m slow
 
 # A test that hangs ends the run, and shows where it stood.
 test-lowest: $(LOWEST)/installed

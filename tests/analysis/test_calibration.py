@@ -6,6 +6,8 @@ from benchmarks.calibration import distributions, poisson_fleets, stations
 from benchmarks.calibration.distributions import SCENARIOS
 from benchmarks.calibration.poisson_fleets import Fleet
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("name", "widest"),

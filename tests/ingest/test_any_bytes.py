@@ -15,6 +15,8 @@ from spraytrace import SpraytraceError
 from tests.ingest.samples import SAMPLES, TABLE, Ingest
 from tests.ingest.test_unpacking import tarred, zipped
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = settings(max_examples=settings().max_examples // 10)
 SCRAPS = st.one_of(
     st.binary(max_size=6),

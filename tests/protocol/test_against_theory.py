@@ -9,6 +9,8 @@ import pytest
 import spraytrace
 from spraytrace import theory
 
+pytestmark = pytest.mark.slow
+
 NODES, DURATION_S = 24, 6000
 SETTINGS = [("4", 1), ("4", 3), ("4", 6), ("7/3", 2), ("7/3", 9), ("3/2", 5), ("1", 4)]
 

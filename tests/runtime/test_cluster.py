@@ -18,6 +18,8 @@ from spraytrace.runtime import progress, resources, worker
 from spraytrace.runtime.parallel import run_tasks
 from tests.runtime.clusters import cluster
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 
 

@@ -13,6 +13,8 @@ import spraytrace
 from tests.helpers import cli, command, refused, rows_of, snapshot
 from tests.runtime.clusters import cluster, running, wait_for
 
+pytestmark = pytest.mark.slow
+
 STAGES = {
     "contacts": (["contacts", "--range", "30"], "contacts", "edges-*.parquet"),
     "replay": (

@@ -9,7 +9,7 @@ from spraytrace.basics.earth import to_ecef
 
 
 @dataclass(frozen=True)
-class Plane:
+class TangentPlane:
     """Two points are never further apart on it than in space."""
 
     geographic: bool
@@ -17,7 +17,7 @@ class Plane:
     """East and north, as unit vectors."""
 
     @classmethod
-    def around(cls, positions: Floats, *, geographic: bool) -> "Plane":
+    def around(cls, positions: Floats, *, geographic: bool) -> "TangentPlane":
         """``positions`` has rows of latitude and longitude, or of x and y."""
         if not geographic:
             return cls(False, np.eye(3)[:2])

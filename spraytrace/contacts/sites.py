@@ -11,7 +11,7 @@ import polars as pl
 
 from spraytrace.basics.arrays import Floats, NodeIds
 from spraytrace.basics.errors import SpraytraceError
-from spraytrace.basics.plane import Plane
+from spraytrace.basics.plane import TangentPlane
 from spraytrace.basics.units import TOUCH_S
 from spraytrace.contacts.solver import contacts_sql
 from spraytrace.study.engine import (
@@ -45,7 +45,7 @@ def site_contacts(
     all nodes unless ``node_ids`` are given, and are cut off at the ends of the span.
     """
     geographic = study.trace.axes == GEOGRAPHIC
-    plane = Plane.around(sites, geographic=geographic)
+    plane = TangentPlane.around(sites, geographic=geographic)
     points = plane.in_space(sites)
     table = np.column_stack([points, plane.project(points)])
     wanted = np.arange(study.trace.nodes, dtype=np.int32) if node_ids is None else node_ids

@@ -8,7 +8,7 @@ import polars as pl
 from spraytrace.advice.stations.coverage import Stretch
 from spraytrace.basics.arrays import Floats, Integers
 from spraytrace.basics.earth import to_degrees
-from spraytrace.basics.plane import Plane
+from spraytrace.basics.plane import TangentPlane
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.trace import GEOGRAPHIC
@@ -85,7 +85,7 @@ def _numbered(first: Floats | Integers, second: Floats) -> Integers:
 
 def _points_on_paths(
     study: Study, stretch: Stretch, range_m: float
-) -> tuple[Plane, Floats, Integers, Floats]:
+) -> tuple[TangentPlane, Floats, Integers, Floats]:
     """Each segment's start, and points at even steps along them all, with their nodes and times."""
     axes, (begin_s, end_s) = study.trace.axes, stretch.span_s
     segments = study.scan(TRACE, "segments").filter(
@@ -96,7 +96,7 @@ def _points_on_paths(
     every = segments.select(pl.len()).collect().item() // _MOST_SEGMENTS + 1
     rows = segments.gather_every(every).collect()
     ends = [rows[[f"{axis}_{end}" for axis in axes]].to_numpy() for end in ("start", "end")]
-    plane = Plane.around(ends[0], geographic=axes == GEOGRAPHIC)
+    plane = TangentPlane.around(ends[0], geographic=axes == GEOGRAPHIC)
     starts, stops = map(plane.in_space, ends)
     t_start, t_end = rows["t_start"].to_numpy(), rows["t_end"].to_numpy()
     # The shares of each segment between which it lies in the stretch.

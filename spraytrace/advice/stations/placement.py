@@ -13,7 +13,7 @@ from spraytrace.analysis.design import Design, renumber, time_groups
 from spraytrace.analysis.estimates import share_interval
 from spraytrace.basics.arrays import Floats, Integers, Mask, NodeIds
 from spraytrace.basics.errors import SpraytraceError
-from spraytrace.basics.plane import Plane
+from spraytrace.basics.plane import TangentPlane
 from spraytrace.basics.units import format_duration, format_exact
 from spraytrace.networks.activity import load_active_spans
 from spraytrace.runtime import progress
@@ -79,7 +79,9 @@ def place(study: Study, request: Request) -> Placed:
         chosen, proved = choose(adding, request.count)
         if not chosen:
             raise SpraytraceError(_nothing_helps(request))
-        points = Plane.around(sites, geographic=study.trace.axes == GEOGRAPHIC).in_space(sites)
+        points = TangentPlane.around(sites, geographic=study.trace.axes == GEOGRAPHIC).in_space(
+            sites
+        )
         rankings = {
             spacing * range_m: _busiest(points, passes, standing, len(chosen), spacing * range_m)
             for spacing in _SPACINGS

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from spraytrace.basics.errors import SpraytraceError
 
 SEE_PREVIEW = "Add --preview to see the first rows as they would be read."
+_SAMPLED = "The nodes and spans are those of a sample of the rows.\n"
 
 _PLAIN_WORD = re.compile(r"[\w.-]*[^\W\d][\w.-]*")
 
@@ -21,12 +22,16 @@ class Choice(NamedTuple):
     """What the flags give."""
 
 
-def question(problem: str, choices: Iterable[Choice], closing: str = "") -> QuestionError:
+def question(
+    problem: str, choices: Iterable[Choice], closing: str = "", *, sampled: bool = False
+) -> QuestionError:
+    """``sampled`` says that the choices count nodes and time in a sample, which may miss some."""
     rows = list(choices)
     width = max(len(choice.flags) for choice in rows)
     lines = "".join(f"  {choice.flags:<{width}}   {choice.result}\n" for choice in rows)
     return QuestionError(
         f"{problem} Give {rows[0].flags} or whichever flags are right:\n{lines}"
+        + (_SAMPLED if sampled else "")
         + (closing or SEE_PREVIEW)
     )
 

@@ -221,6 +221,11 @@ def test_a_lookalike_is_not_read_in_silence(ingest, text):
         ingest(text)
 
 
+def test_a_question_says_that_it_counts_in_a_sample(ingest):
+    with pytest.raises(SpraytraceError, match=r"of 1 node over(?s:.*)a sample of the rows"):
+        ingest("1 2 20\n1 3 40\n1 4 60\n1 5 80\n")
+
+
 def test_formats_are_not_mixed(ingest, tmp_path):
     paths = [write(tmp_path / name, SAMPLES[name]) for name in ("gpx", "haggle")]
     with pytest.raises(SpraytraceError, match="separate studies"):

@@ -118,7 +118,8 @@ def _bare(kind: Kind, heads: Sequence[Head]) -> Accepted:
         Choice(f"--format {reader.name}", describe(grid, own.roles)) for own, reader in standing
     ]
     lacks = "its header names no roles" if header.line else "has no header"
-    raise question(" ".join([f"{heads[0].file.name} is {UNKNOWN}, and {lacks}.", *doubts]), choices)
+    problem = " ".join([f"{heads[0].file.name} is {UNKNOWN}, and {lacks}.", *doubts])
+    raise question(problem, choices, sampled=True)
 
 
 def _weigh(reader: Reader, grid: Grid) -> Weighed:

@@ -120,7 +120,7 @@ class _Roles:
             problem = f"{self._file}: going by the names of the columns, {problems[0]}."
             if not (readings := others[:_MOST_SUSPECTS] + as_named):
                 raise SpraytraceError(f"{problem} No other column could be the time.")
-            raise question(problem, choices_for(grid, readings, self._given))
+            raise question(problem, choices_for(grid, readings, self._given), sampled=True)
 
     def _only(self, *roles: str) -> dict[str, int]:
         return {role: self._roles[role] for role in roles if role in self._roles}
@@ -184,7 +184,7 @@ class _Roles:
                 )
                 if readings := standing_readings(self._grid, self._fixed):
                     choices = choices_for(self._grid, readings, self._given)
-                    raise question(problem, choices, f"If none is, {by_hand}")
+                    raise question(problem, choices, f"If none is, {by_hand}", sampled=True)
                 raise SpraytraceError(f"{problem} If it has one, {by_hand}")
 
     def _flag(self, **roles: int) -> str:

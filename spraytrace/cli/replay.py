@@ -14,6 +14,11 @@ from spraytrace.cli.options import Study, with_flags
 from spraytrace.cli.terminal import say, say_table
 from spraytrace.options.replay import ReplayOptions
 
+_MOSTLY_CENSORED = (
+    "Most trials have not recovered when the trace ends. To see whether any protocol could do "
+    "better, run this again with --protocol epidemic and another --name."
+)
+
 
 @with_flags
 def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
@@ -28,8 +33,10 @@ def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
     settings = estimates.partition_by(
         "range_m", "budget", "recovery_start", "latest_start", as_dict=True
     )
-    notes: dict[str, None] = {}
-    for (range_, total, *span), table in settings.items():
+    placed_until_s = facts.get("placed_until_s", 0)
+    scopes = [_scope(table.row(0, named=True), placed_until_s) for table in settings.values()]
+    shared = [note for note in scopes[0] if all(note in scope for scope in scopes)]
+    for ((range_, total, *span), table), scope in zip(settings.items(), scopes, strict=True):
         rows = table.to_dicts()
         where = "" if range_ is None else f", {format_exact(range_)} m"
         if pool := options["collector"]:
@@ -40,11 +47,13 @@ def replay(study: Study, **options: Unpack[ReplayOptions]) -> None:
         say_table(
             ("w", "Mean", "Median", "d(0.99)", "Censored", "Transmissions"), map(_cells, rows)
         )
-        for line in _findings(rows):
+        for line in (*_findings(rows), *(note for note in scope if note not in shared)):
             say(line)
         say()
-        notes |= dict.fromkeys(filter(None, _scope(rows[0], facts.get("placed_until_s", 0))))
-    say(" ".join(notes))
+    if shared:
+        say(" ".join(shared))
+    if protocol != "epidemic" and estimates["d50"].is_null().all():
+        say(_MOSTLY_CENSORED)
 
 
 def _cells(row: dict[str, Any]) -> tuple[str, ...]:
@@ -75,9 +84,13 @@ def _findings(rows: list[dict[str, Any]]) -> Iterator[str]:
             yield caveats.open_end(name, distinct=distinct, censored=censored, covers=covers)
 
 
-def _scope(row: dict[str, Any], placed_until_s: float) -> Iterator[str]:
+def _scope(row: dict[str, Any], placed_until_s: float) -> list[str]:
+    """What one setting's result speaks for. That may differ between the settings of a replay."""
     from spraytrace.analysis import caveats
 
-    yield caveats.coverage(row["covers"])
-    yield caveats.time_limit(row["covers"], drawn=row["latest_start"] > row["recovery_start"])
-    yield caveats.in_sample(placed_until_s, row["recovery_start"])
+    notes = (
+        caveats.coverage(row["covers"]),
+        caveats.time_limit(row["covers"], drawn=row["latest_start"] > row["recovery_start"]),
+        caveats.in_sample(placed_until_s, row["recovery_start"]),
+    )
+    return [*filter(None, notes)]

@@ -7,7 +7,7 @@ import sys
 import polars as pl
 import pytest
 
-from tests.helpers import cli, command, refused, snapshot
+from tests.helpers import cli, command, events_study, refused, snapshot
 
 HEAVY = {"duckdb", "matplotlib", "numba", "numpy", "polars", "pyarrow", "pydantic", "scipy"}
 
@@ -27,6 +27,16 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(fleet):
     assert "Finding contacts" in result.stderr
     assert "Finding" not in result.stdout
     assert "synthetic" in cli("info", fleet).stdout
+
+
+def test_a_replay_says_under_each_table_what_holds_for_it_alone(study):
+    events_study(study, [("a", "b", 10, 20), ("c", "d", 30, 40), ("e", "f", 50, 60)])
+    fixed, drawn, both = cli(
+        "replay", study, "--budget", 2, "--w", 1, "--start", "0,5..9", "--trials", 20
+    ).stdout.split("\n\n")
+    assert "for that moment" in fixed
+    assert "for that span" in drawn
+    assert both.startswith("The 95% intervals cover only the choice of pairs.\nMost trials")
 
 
 def test_replacing_a_stage_says_what_it_costs(fleet):

@@ -43,7 +43,8 @@ class ReportData:
 
     @property
     def zone(self) -> ZoneInfo:
-        return ZoneInfo(self.settings.timezone or "UTC")
+        """The one asked for, or else the one in which the trace's local times were read."""
+        return ZoneInfo(self.settings.timezone or (self.trace and self.trace.timezone) or "UTC")
 
     @property
     def experiment(self) -> dict[str, Any]:

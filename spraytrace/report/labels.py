@@ -133,6 +133,17 @@ def highest_reached(outcomes: Iterable[Outcome]) -> str:
     return max(reached, key=QUANTILES.__getitem__, default="")
 
 
+def most_recovered(sweep: Sweep) -> str:
+    """A sentence on the trials that recover, at the w where the most do."""
+    trials = len(sweep.outcomes[0].sample.delays)
+    done = trials - min(outcome.censored for outcome in sweep.outcomes)
+    if not done:
+        return f"None of the {counted(trials, 'trial')} is done when the trace ends."
+    at_best = "At best, only" if len(sweep.outcomes) > 1 else "Only"
+    verb = "is" if done == 1 else "are"
+    return f"{at_best} {done:,} of the {trials:,} trials {verb} done when the trace ends."
+
+
 def coding_against_copies(sweeps: Iterable[Sweep]) -> list[Sweep]:
     """The sweeps that have w = 1 and some larger w."""
     return [sweep for sweep in sweeps if len(sweep.outcomes) > 1 and sweep.outcomes[0].w == 1]

@@ -14,7 +14,9 @@ from spraytrace.report.data import ReportData
 from spraytrace.report.rendering import save_figures
 from spraytrace.study.kinds.report import PAGE
 
-_UNBREAKABLE = re.compile(r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m|[kMG]B|[kMG]bit)\b)")
+_UNBREAKABLE = re.compile(
+    r"(\b\w = [\d./]*\d|\d[\d.,]* (?:s|min|h|d|m|[kMG]B|[kMG]bit)\b|(?<!\S)--[a-z][a-z-]*)"
+)
 
 
 def write_page(data: ReportData, contents: Contents, folder: Path) -> None:
@@ -50,7 +52,7 @@ def write_page(data: ReportData, contents: Contents, folder: Path) -> None:
 
 
 def _typeset(text: str) -> Markup:
-    """Escapes text, and keeps ``w = 10`` and ``20.5 h`` from breaking across lines."""
+    """Escapes text, and keeps ``w = 10``, ``20.5 h`` and ``--map`` from breaking across lines."""
     parts = _UNBREAKABLE.split(text)
     whole = Markup('<span class="whole">{}</span>')
     return Markup().join(whole.format(part) if i % 2 else part for i, part in enumerate(parts))
@@ -59,5 +61,5 @@ def _typeset(text: str) -> Markup:
 def _about(data: ReportData) -> str:
     if not (trace := data.trace):
         return "Computed from the model alone, with no trace."
-    since = f" from {trace.origin:%Y-%m-%d}" if trace.origin else ""
+    since = f" from {trace.origin.astimezone(data.zone):%Y-%m-%d}" if trace.origin else ""
     return f"{counted(trace.nodes, 'node')} over {format_duration(trace.end_s)}{since}"

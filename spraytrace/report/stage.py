@@ -17,7 +17,7 @@ from spraytrace.study.folder import Study
 from spraytrace.study.kinds.report import PAGE, REPORT
 from spraytrace.study.manifest import Recipe
 
-_REVISION = 3
+_REVISION = 4
 
 
 @with_options

@@ -67,6 +67,13 @@ FINER_DURATIONS_S = (
     *(HOUR_S * hours for hours in (1, 3, 6, 12, 24, 48)),
     *(DAY_S * days for days in (4, 7, 14, 30, 60, 120, 240, 365)),
 )
+_PROBABILITY_TICKS = (
+    (0, 0.5, 0.9, 0.99, 0.999),
+    (0, 0.25, 0.5, 0.75, 0.9),
+    (0, 0.1, 0.2, 0.3, 0.4, 0.5),
+    (0, 0.02, 0.04, 0.06, 0.08, 0.1),
+)
+"""From coarse to fine."""
 _ENOUGH_TICKS = 4
 
 
@@ -90,7 +97,10 @@ def nines(probabilities: Sequence[float] | Any) -> Any:
 
 
 def label_nines(axes: Axes, most: float) -> None:
-    ticks = [p for p in (0, 0.5, 0.9, 0.99, 0.999) if nines(p) <= most + 1e-9]
+    for choices in _PROBABILITY_TICKS:
+        ticks = [p for p in choices if nines(p) <= most + 1e-9]
+        if len(ticks) >= _ENOUGH_TICKS:
+            break
     axes.set_xticks(nines(ticks), [f"{p:g}" for p in ticks])
     axes.set(xlim=(0, most), xlabel="Recovery probability Ps")
 

@@ -4,6 +4,7 @@ import math
 import re
 from dataclasses import replace
 from fractions import Fraction
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from spraytrace.analysis.sweeps import Outcome, Replay, Sweep
 from spraytrace.networks.collectors import NO_POOL, Pool
 from spraytrace.report import labels, rendering
 from spraytrace.report.answers import advice, model, replay
+from spraytrace.report.sections.curves import delay_figure
 from tests.analysis.samples import sample
 
 HOUR, TRIALS = 3600, 2000
@@ -59,7 +61,7 @@ WITH_CODING = "With coding, 99% of collectors have the data within 5 h."
         (  # Coding is ahead, but only by chance.
             {1: 10 * RAMP, 4: 9.999 * RAMP[::-1]},
             f"{WITH_COPIES} Coding is not clearly faster here.",
-            r"a cut of 0% \(−1% to 1%\).* neither is clearly faster",
+            r"a cut of 0% \(−1% to 1%\).* plain copying takes 5.05 h and coding 5.05 h: no clear",
         ),
         (
             {1: cut_off(10 * RAMP, 0.95), 4: 5 * RAMP},
@@ -69,12 +71,12 @@ WITH_CODING = "With coding, 99% of collectors have the data within 5 h."
         (
             {1: cut_off(11 * RAMP, 0.95)},
             "With plain copying, 90% of collectors have the data within 10 h.",
-            "The trace ends before 99% are done",
+            "The trace ends before 99% are done, so these waits are for 90%",
         ),
         (
             {1: cut_off(RAMP, 0.3), 4: cut_off(RAMP, 0.4)},
             "Fewer than half of collectors have the data before the trace ends.",
-            "At best, 60% of the trials are still waiting",
+            "At best, only 800 of the 2,000 trials are done",
         ),
         (
             {4: 5 * HOUR * np.arange(1, 21) / 20},
@@ -94,6 +96,7 @@ def test_the_claim_follows_the_data(waits, claim, support):
     assert answer.claim == claim
     assert re.search(support, text_of(answer)), text_of(answer)
     assert "Other starts may differ" in answer.basis
+    assert ("Brackets" in answer.basis) == (not claim.startswith("Fewer"))
     rendering.draw(answer.figure, synthetic=False)
 
 
@@ -105,6 +108,22 @@ def test_the_figure_shows_the_numbers_of_the_claim():
     assert [bars[0].get_width() for bars in axes.containers] == pytest.approx([10, 5])
     assert axes.get_xlabel() == "Wait (h)"
     assert {"10 h", "5 h"} <= {text.get_text() for text in axes.texts}
+
+
+@pytest.mark.parametrize(("share", "end"), [(0, "0.1"), (0.04, "0.1"), (0.4, "0.5"), (0.7, "0.9")])
+def test_the_curves_fill_their_plot_when_few_trials_recover(share, end):
+    few = replace(sweep({1: cut_off(RAMP, share)}), draws=pl.DataFrame({"trial": range(TRIALS)}))
+    with patch.object(Sweep, "poisson_delay", return_value=None):
+        figure = delay_figure(few)
+    drawn = figure.numbers.drop_nulls("delay_s")["probability"]
+    assert (drawn.max() or 0) == pytest.approx(share, rel=0.05)
+    (axes,) = rendering.draw(figure, synthetic=False).axes
+    assert axes.get_xticklabels()[-1].get_text() == end
+
+
+def test_settings_are_not_counted_on_a_wait_that_none_reaches():
+    short = sweep({1: cut_off(RAMP, 0.6), 4: cut_off(RAMP, 0.7)})
+    assert "settings tried" not in text_of(replay.answer(short, [short, short]))
 
 
 def test_the_answer_counts_the_settings_that_disagree_with_it():

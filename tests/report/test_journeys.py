@@ -192,6 +192,15 @@ def test_the_report_shows_the_very_trial_with_the_median_delay(fleet, given):
     assert len(set(packets)) == 1 or given.get("protocol") == "epidemic"
 
 
+def test_the_report_shows_a_trial_that_recovers_even_if_most_do_not(study):
+    events_study(study, [("a", "b", 10, 20), ("c", "d", 30, 40), ("e", "f", 50, 60)])
+    spraytrace.replay(study, budget=2, w="1,2", trials="all")
+    example = next(examples(report_data(study, "default")))
+    assert (example.journey.recovered_at, example.journey.w) == (30, 1)
+    assert "Most of the 30 trials" in example.rule
+    assert "(6 in all)" in example.rule
+
+
 def test_a_report_of_traffic_alone_shows_the_median_message(logged):
     delivered = spraytrace.query(
         logged,

@@ -46,6 +46,18 @@ def test_a_trace_opens_with_its_nodes_and_then_with_its_contacts(study):
     assert figure == "map"
 
 
+def test_the_page_keeps_the_clock_of_the_logs_unless_told_another(study):
+    times = ["2024-03-01 00:30:00", "2024-03-01 00:31:00"]
+    logs = pl.DataFrame({"node": "a", "time": times, "lat": 35.5, "lon": [139.5, 139.501]})
+    spraytrace.ingest_trace(logs, study, timezone="Asia/Tokyo")
+    page = write_sketch(study).read_text(encoding="utf-8")
+    assert "from 2024-03-01" in page
+    assert "leaves out the farthest" not in page
+    page = write_sketch(study, timezone="UTC").read_text(encoding="utf-8")
+    assert "from 2024-02-29" in page
+    assert "report study --timezone UTC" in re.sub("<.*?>", "", page)
+
+
 def test_nodes_that_never_meet_and_a_trace_of_one_instant(study, tmp_path):
     planar_study(study, {"a": [(0, 0, 0), (9, 0, 0)], "b": [(0, 99, 0), (9, 99, 0)]})
     with pytest.warns(spraytrace.SpraytraceWarning, match="No two nodes"):

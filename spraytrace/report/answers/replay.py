@@ -25,6 +25,7 @@ _WITHOUT_BUDGET = {
     "direct": ("direct delivery", "One node has the data, and passes it to no relay."),
     "epidemic": ("flooding", "One node has the data, and every holder copies it to all it meets."),
 }
+_BRACKETS = "Brackets hold 95% intervals."
 _MOST_WORDS = 120
 _ROWS = ("d99", "d90", "d50", "mean")
 
@@ -84,8 +85,10 @@ def answer(sweep: Sweep, settings: Sequence[Sweep]) -> Answer:
     found, basis = _claim(contest), " ".join(_basis(contest))
     support = [" ".join(part) for part in (_scene(sweep), _waits(contest), _elsewhere(settings))]
     average = _average(contest)  # The figure has it too, so it gives way to the caveats.
-    if len(" ".join([found, *support, average, basis]).split()) <= _MOST_WORDS:
+    if len(" ".join([found, *support, average, basis, _BRACKETS]).split()) <= _MOST_WORDS:
         support[-1] = f"{average} {support[-1]}".strip()
+    if any("(" in paragraph for paragraph in support):
+        basis += f" {_BRACKETS}"
     topic = "Recovery delay of coded spray-and-wait"
     return Answer(found, [*filter(None, support)], _figure(contest), basis, topic)
 
@@ -128,11 +131,11 @@ def _scene(sweep: Sweep) -> Iterator[str]:
 
 def _waits(contest: _Contest, *, briefly: bool = False) -> Iterator[str]:
     if math.isinf(contest.wait(contest.named).value):
-        share = min(o.censored / len(o.sample.delays) for o in contest.sweep.outcomes)
-        yield f"At best, {100 * share:.3g}% of the trials are still waiting by then."
+        yield labels.most_recovered(contest.sweep)
         return
     if contest.statistic != "d99":
-        yield "The trace ends before 99% are done."
+        share = labels.share_name(QUANTILES[contest.statistic])
+        yield f"The trace ends before 99% are done, so these waits are for {share}."
     for outcome in contest.shown:
         name, wait = contest.name(outcome), contest.wait(outcome)
         if outcome.w > 1 and not briefly:
@@ -170,7 +173,7 @@ def _average(contest: _Contest) -> str:
         return f"{on_average} {names[1]} is faster: {waits[1]} against {waits[0]}."
     if saving.high < 0:
         return f"{on_average} {names[0]} is faster: {waits[0]} against {waits[1]}."
-    return f"{on_average} neither is clearly faster: {waits[0]} and {waits[1]}."
+    return f"{on_average} {names[0]} takes {waits[0]} and {names[1]} {waits[1]}: no clear gap."
 
 
 def _capped(contest: _Contest) -> bool:
@@ -179,10 +182,13 @@ def _capped(contest: _Contest) -> bool:
 
 def _elsewhere(settings: Sequence[Sweep]) -> Iterator[str]:
     compared = labels.coding_against_copies(settings)
-    if len(compared) > 1:
+    if len(compared) > 1 and any(sweep.rankings["d99"].ahead for sweep in compared):
         wins = sum(sweep.rankings["d99"].coding_wins for sweep in compared)
         among = labels.so_many(wins, len(compared))
-        yield f"Coding clearly reaches 99% sooner in {among} settings tried."
+        if wins:
+            yield f"Coding clearly reaches 99% sooner in {among} settings tried."
+        else:
+            yield f"In {among} settings tried does coding clearly reach 99% sooner."
 
 
 def _basis(contest: _Contest) -> Iterator[str]:
@@ -205,7 +211,6 @@ def _basis(contest: _Contest) -> Iterator[str]:
         yield f"Other {'days' if sweep.drawn else 'starts'} may differ widely."
     if in_sample := caveats.in_sample(sweep.replay.placed_until_s, sweep.start_s):
         yield in_sample
-    yield "Brackets hold 95% intervals."
 
 
 def _figure(contest: _Contest) -> Figure:

@@ -1,6 +1,7 @@
 """What to deploy, and the budget that each deadline takes."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -68,6 +69,10 @@ def _draw(advice: Advice, numbers: pl.DataFrame, axes: Axes) -> None:
         budgets = np.append(rows["budget"][0], rows["budget"])
         width = 2.2 - index  # Where the two lines coincide, both still show.
         axes.step(deadlines, budgets, where="pre", color=color, linewidth=width, label=line)
+    if numbers.is_empty():
+        note = f"No budget tried ever reaches\n{sentences.wanted(advice)} in the first half."
+        middle: dict[str, Any] = {"ha": "center", "va": "center", "transform": axes.transAxes}
+        axes.text(0.5, 0.5, note, backgroundcolor="white", **middle)
     axes.axvline(advice.deadline_s, color=style.GREY, linewidth=0.7, linestyle="--", label="Target")
     if advice.budget is not None:
         label = f"Smallest: T = {advice.budget:g}, w = {advice.w}"

@@ -56,7 +56,7 @@ def _reading(sweeps: list[Sweep]) -> str:
     settings = listed(f"{labels.short_name(s.replay)} ({labels.setting_label(s)})" for s in sweeps)
     return (
         "Whiskers are 95% intervals for each point alone, and an arrow marks one with no upper "
-        f"bound. Shown are {settings}."
+        f"bound. Replays shown: {settings}."
     )
 
 

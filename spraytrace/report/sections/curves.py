@@ -24,11 +24,18 @@ HOW_TO_READ = (
 )
 
 _POINTS_PER_NINE = 40
+_EARLY_ENDS = (0.1, 0.5, 0.9)
+"""Where the axis may end if no line gets further."""
 
 
 def delay_figure(sweep: Sweep) -> Figure:
-    most = min(3.0, max(1.0, math.log10(len(sweep.draws))))
-    steps = np.arange(1, int(most * _POINTS_PER_NINE) + 1) / _POINTS_PER_NINE
+    reached = max(map(_reached, sweep.outcomes))
+    if end := next((end for end in _EARLY_ENDS if reached < end), None):
+        most = float(style.nines(end))
+        steps = np.linspace(0, most, _POINTS_PER_NINE + 1)[1:]
+    else:
+        most = min(3.0, max(1.0, math.log10(len(sweep.draws))))
+        steps = np.arange(1, int(most * _POINTS_PER_NINE) + 1) / _POINTS_PER_NINE
     probabilities = np.round(1 - 10**-steps, 9)
     numbers = pl.concat(_curve(sweep, outcome, probabilities) for outcome in sweep.outcomes)
     caption = (
@@ -37,6 +44,12 @@ def delay_figure(sweep: Sweep) -> Figure:
     )
     stem = labels.stem("delay", sweep.replay.name, labels.sweep_stem(sweep))
     return Figure(stem, caption, partial(_draw, sweep, numbers, most), numbers)
+
+
+def _reached(outcome: Outcome) -> float:
+    """The probability of recovery at which its line ends."""
+    curve = KaplanMeier(outcome.sample.delays, outcome.sample.horizons_s)
+    return round(1 - float(curve.survival(np.array([np.inf]))[0]), 9)
 
 
 def _curve(sweep: Sweep, outcome: Outcome, probabilities: Floats) -> pl.DataFrame:
@@ -97,4 +110,5 @@ def _draw(sweep: Sweep, numbers: pl.DataFrame, most: float, axes: Axes) -> None:
     style.label_nines(axes, most)
     axes.set(ylim=(0, ceiling), ylabel=f"Wait d(Ps) ({unit})")
     axes.set_title(f"{labels.setting_label(sweep)}, {labels.short_name(sweep.replay)}")
-    axes.legend(loc="upper left")
+    # Lines that end early rise through the upper left.
+    axes.legend(loc="best" if numbers["delay_s"].has_nulls() else "upper left")

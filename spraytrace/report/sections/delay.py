@@ -109,11 +109,7 @@ def _finding(sweep: Sweep, statistic: str) -> tuple[str, str]:
     """A claim about the best w, and the sentences that back it."""
     ranking, label = sweep.rankings[statistic], labels.statistic_label(sweep, statistic)
     if ranking.ahead is None:
-        share = min(o.censored / len(o.sample.delays) for o in sweep.outcomes)
-        return (
-            f"No w reaches {label}.",
-            f"At best, {100 * share:.3g}% of trials have not recovered when the trace ends.",
-        )
+        return f"No w reaches {label}.", labels.most_recovered(sweep)
     best = sweep.at(ranking.ahead)
     figure = format_interval(*best.estimates[statistic].interval)
     if len(sweep.outcomes) == 1:

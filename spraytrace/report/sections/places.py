@@ -42,14 +42,15 @@ def section(data: ReportData) -> Section | None:
     cells = int(np.clip(math.sqrt(total) / 2, 40, 400))
     grid = ground.counts(points, cells)
     title, name = "Where nodes go", "fixes-map"
-    caption, notes = "Where the nodes report their positions.", [_READING]
+    caption, notes = "Where the nodes report their positions.", []
     if noun == "contacts":
         title, name = "Where contacts happen", "map"
         caption = f"Where contacts begin at {labels.range_label(range_m)}, over the fixes in grey."
         median = format_duration(facts["median_duration"])
         notes = [f"A contact lasts while two nodes are in range. Half last {median} or less."]
+    if (shown := int(grid.sum())) < total:
+        caption += f" The map holds {shown:,} of the {total:,} {noun}."
         notes.append(_READING)
-    caption += f" The map holds {grid.sum() / total:.1%} of the {total:,} {noun}."
     draw = partial(_draw, ground, ground.streets(study), grid, noun)
     numbers = _numbers(ground, grid, noun)
     figure = Figure(name, caption, draw, numbers, (3.9, 0.6 + 2.5 * ground.shape))

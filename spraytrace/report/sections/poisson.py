@@ -19,9 +19,9 @@ from spraytrace.study.folder import Study
 
 _MOST_NODES = 250
 _READING = (
-    "Its waits are exponential, so all four lines would be one. Where contacts come "
-    "in bursts, many gaps are short, and contacts ÷ time overstates how soon a node is met. So λ "
-    "is fitted to the waits for first meetings, counting the pairs that never meet."
+    "If meetings were random, the two rates would agree, and all four lines would be one. Where "
+    "contacts come in bursts, many gaps are short, and contacts ÷ time overstates how soon a node "
+    "is met. So λ is fitted to the waits for first meetings, counting the pairs that never meet."
 )
 _LINES = {
     "intercontact": ("Between contacts", style.SERIES[0], "-"),
@@ -71,9 +71,9 @@ def _view(study: Study, range_m: float | None) -> View | None:
     name = labels.stem("intercontact", range_m and f"{labels.stem(range_m)}m")
     figure = Figure(name, caption, partial(_draw, numbers, range_m), numbers)
     rates = (
-        f"Contacts ÷ time gives a pair the rate {format_rate(meetings.counted_rate(trace.end_s))}, "
-        f"and the waits for first meetings give {format_rate(meetings.fitted_rate)}. In the model, "
-        "these two agree."
+        f"A pair meets at the rate {format_rate(meetings.counted_rate(trace.end_s))}, going by "
+        f"contacts ÷ time, and at {format_rate(meetings.fitted_rate)}, going by the waits for "
+        "first meetings."
     )
     return View({"Range": labels.range_label(range_m)}, figure, [rates, _READING])
 

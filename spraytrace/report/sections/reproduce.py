@@ -27,7 +27,7 @@ def section(data: ReportData) -> Section:
             Listing(experiment["text"], "The experiment file"),
         ]
     if data.trace:
-        commands = "\n".join(stage_commands(study))
+        commands = "\n".join(stage_commands(study, data.settings.timezone))
         blocks += [Listing(commands, "The same, stage by stage" if experiment else "")]
         blocks += _inputs(study)
     stages = [stage for stage in study.manifest.stages.values() if not stage.stale]
@@ -43,13 +43,14 @@ def section(data: ReportData) -> Section:
     return Section("To reproduce it", [*blocks, record])
 
 
-def stage_commands(study: Study) -> Iterator[str]:
-    """The commands that make each current stage again."""
+def stage_commands(study: Study, timezone: str | None = None) -> Iterator[str]:
+    """The commands that make each current stage again, and then a report in that time zone."""
     for kind in KINDS.values():
         for stage in study.stages(kind.name).values():
             if kind.arguments:
                 yield command_line("spraytrace", *kind.arguments(stage))
-    yield f"spraytrace report {STUDY}"
+    zone = ("--timezone", timezone) if timezone else ()
+    yield command_line("spraytrace", "report", STUDY, *zone)
 
 
 def _inputs(study: Study) -> list[Block]:

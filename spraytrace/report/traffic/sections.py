@@ -80,8 +80,8 @@ def routers(data: ReportData) -> Section | None:
     shown = _some(first.alike())
     middle = _middle(first)
     blocks: list[Block] = [
-        "Many messages compete for the nodes' buffers and for short contacts. Which router gets "
-        "the most of them to their collectors?",
+        "Many messages share the nodes' buffers and contacts. Which router gets the most "
+        "of them to their collectors?",
         Picker(views, first=middle),
     ]
     if len(views) < (conditions := sum(len(grid.alike()) for grid in data.traffic)):

@@ -62,9 +62,12 @@ def _median_trial(study: Study, sweep: Sweep) -> Iterator[Example]:
     if given["worlds"] or protocol_has_changed(study.manifest.stages[replay_stage(replay.name)]):
         return  # A fresh world's positions are not stored.
     best = sweep.rankings["d99"].ahead
-    outcome = sweep.at(best) if best else sweep.outcomes[-1]
+    outcome = sweep.at(best) if best else min(sweep.outcomes, key=lambda o: o.censored)
     delays = outcome.sample.delays
-    median = int(np.argsort(delays, kind="stable")[(len(delays) - 1) // 2])
+    recovered = len(delays) - outcome.censored
+    # A trial that never recovers has little to show.
+    among = recovered if 0 < recovered < len(delays) / 2 else len(delays)
+    median = int(np.argsort(delays, kind="stable")[(among - 1) // 2])
     row = sweep.draws.row(median, named=True)
     setup = TrialSetup(
         node_ids=replay.members[row["cohort"]],
@@ -81,12 +84,17 @@ def _median_trial(study: Study, sweep: Sweep) -> Iterator[Example]:
     trial = follow(study, LinkSettings.parse(link | {"seed": given["seed"]}), setup)
     if not math.isclose(math.inf if trial.delay is None else trial.delay, delays[median]):
         return  # An earlier release made the replay, by other rules.
-    rule = [
-        f"This is the trial with the median delay, of {len(delays):,} in the replay "
-        f"“{replay.name}” ({labels.setting_label(sweep)})."
-    ]
-    if len(sweep.outcomes) > 1:
-        why = "has the shortest wait for 99% of trials" if best else "is the largest"
+    where = f"in the replay “{replay.name}” ({labels.setting_label(sweep)})"
+    rule = [f"This is the trial with the median delay, of {len(delays):,} {where}."]
+    if not recovered:
+        rule = [f"This is one of the trials {where}, none of which recovers."]
+    elif among < len(delays):
+        rule = [
+            f"Most of the {len(delays):,} trials {where} do not recover before the trace ends.",
+            f"This one does, and has the median delay among such trials ({recovered:,} in all).",
+        ]
+    if len(sweep.outcomes) > 1 and recovered:
+        why = "has the shortest wait for 99% of trials" if best else "recovers the most trials"
         rule.append(f"Its w is {outcome.w}, which {why}.")
     if replay.cohorts > 1:
         rule.append(f"Its nodes are those of cohort {row['cohort']}.")

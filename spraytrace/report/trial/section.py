@@ -91,7 +91,7 @@ def _median_trial(study: Study, sweep: Sweep) -> Iterator[Example]:
     elif among < len(delays):
         rule = [
             f"Most of the {len(delays):,} trials {where} do not recover before the trace ends.",
-            f"This one does, and has the median delay among such trials ({recovered:,} in all).",
+            f"This one has the median delay of those that do ({recovered:,} in all).",
         ]
     if len(sweep.outcomes) > 1 and recovered:
         why = "has the shortest wait for 99% of trials" if best else "recovers the most trials"

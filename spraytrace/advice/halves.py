@@ -46,7 +46,7 @@ def draw_trials(
 
     created_by, others = 1 if from_creation else _CREATED_BY, pool.others(nodes)
     sources = np.broadcast_to(np.resize(rng.permutation(others), objects)[:, None], shape)
-    offsets, created_s = rng.integers(1, nodes, shape), evenly(0, created_by, 1)
+    offsets, created_s = rng.integers(1, max(nodes, 2), shape), evenly(0, created_by, 1)
     if activity:
         until_s = span_s[0] + (span_s[1] - span_s[0]) * created_by
         who, when_s = _while_active(activity.of(others), (span_s[0], until_s), objects, rng)

@@ -47,12 +47,17 @@ def in_sample(placed_until_s: float, start_s: float) -> str:
     if start_s >= placed_until_s:
         return ""
     until = format_duration(placed_until_s)
-    return f"The stations were chosen on the first {until}, so starts before then may flatter them."
+    return f"The stations were chosen on the first {until}, so earlier results may flatter them."
 
 
-def repeats(trials: int, distinct: int) -> str:
+def repeats(trials: int, distinct: int, *, drawn: bool) -> str:
     if trials == distinct:
         return ""
+    if drawn:
+        return (
+            f"Trials between the same nodes in one stretch of time count as one, which leaves "
+            f"{distinct:,} of the {trials:,}. More cohorts or a longer span would add evidence."
+        )
     return f"Only {distinct:,} of the {trials:,} trials are distinct, and repeats add no evidence."
 
 

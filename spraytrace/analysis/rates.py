@@ -9,7 +9,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import polars as pl
 
-from spraytrace.basics.arrays import Floats
+from spraytrace.basics.arrays import Floats, Integers
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
@@ -28,7 +28,7 @@ class Meetings(NamedTuple):
     pairs_met: int
     wait_seconds: float
     """Summed over pairs. One that never meets counts the whole horizon."""
-    contacts: int
+    contacts: int = 0
 
     @property
     def fitted_rate(self) -> float:
@@ -59,6 +59,22 @@ def count_pool_meetings(
 ) -> Meetings:
     """The same, where each "pair" is a source and all the collectors together."""
     return _count(pool.meetings(contacts), nodes - len(pool.nodes), start_s, end_s)
+
+
+def count_trial_waits(
+    contacts: pl.DataFrame, pool: Pool, sources: Integers, starts_s: Floats, end_s: float
+) -> Meetings:
+    """The same, where each "pair" is a trial: its source waits from its start for any collector."""
+    soonest = pl.col("t_start").cum_min(reverse=True).over("a_id")
+    meetings = pool.meetings(contacts).sort("t_end").select("a_id", "t_end", soonest)
+    trials = pl.DataFrame({"a_id": sources, "t_end": starts_s}).cast(
+        {"a_id": contacts["a_id"].dtype}
+    )
+    found = trials.sort("t_end").join_asof(
+        meetings, on="t_end", by="a_id", strategy="forward", check_sortedness=False
+    )
+    waits_s = (found["t_start"].fill_null(end_s) - found["t_end"]).clip(0).to_numpy()
+    return Meetings(len(found), found["t_start"].count(), float(waits_s.sum()))
 
 
 def _count(contacts: pl.DataFrame, pairs: int, start_s: float, end_s: float) -> Meetings:

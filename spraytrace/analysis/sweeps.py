@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import polars.selectors as cs
 
 from spraytrace import theory
 from spraytrace.analysis.comparison import Ranking, cut, cut_of, rank
@@ -83,9 +84,9 @@ class Sweep:
     horizon_s: float
     """From the latest start to the end of the trace."""
     cohort_meetings: list[Meetings]
-    """Those that recovery waits for: of any two nodes, or of a source with the named collectors."""
-    fleet_meetings: Meetings
-    """Those of any two nodes, in all cohorts together."""
+    """Those of any two nodes."""
+    meetings: Meetings
+    """Those that recovery waits for, in all cohorts: the same, or with the named collectors."""
     draws: pl.DataFrame
     """Each trial's cohort, source, collector, creation and start."""
     outcomes: list[Outcome]
@@ -99,7 +100,7 @@ class Sweep:
         return self.latest_start_s > self.start_s
 
     @property
-    def meetings(self) -> Meetings:
+    def fleet_meetings(self) -> Meetings:
         """The meetings of all cohorts together."""
         return _total(self.cohort_meetings)
 
@@ -144,7 +145,7 @@ class Sweep:
         """The Poisson model at the fitted rate; None where it has nothing to say."""
         rate, given = self.meetings.fitted_rate, self.replay.parameters
         sprays = given["protocol"] in ("spray", "source-spray") and given["link"] != "limited"
-        if not sprays or not 0 < rate < math.inf:
+        if not sprays or self.replay.nodes < 2 or not 0 < rate < math.inf:
             return None
         nodes, pool = self.replay.nodes, self.replay.pool
         carrying = len(pool.nodes) if pool else 1
@@ -184,8 +185,8 @@ def load_sweeps(study: Study, name: str) -> list[Sweep]:
                     span_s[0],
                     span_s[1],
                     horizon_s=study.trace.end_s - span_s[1],
-                    cohort_meetings=_meetings(awaited.filter(here)),
-                    fleet_meetings=_total(_meetings(of_fleet.filter(here))),
+                    cohort_meetings=_meetings(of_fleet.filter(here)),
+                    meetings=_total(_meetings(awaited.filter(here))),
                     draws=by_w[0].select(_DRAWS),
                     outcomes=list(_outcomes(replay, by_w, span_s, study.trace.end_s)),
                 )
@@ -195,7 +196,10 @@ def load_sweeps(study: Study, name: str) -> list[Sweep]:
 
 
 def _meetings(rates: pl.DataFrame) -> list[Meetings]:
-    return [Meetings(*row) for row in rates.select(Meetings._fields).iter_rows()]
+    return [
+        Meetings(*row)
+        for row in rates.select(cs.by_name(Meetings._fields, require_all=False)).iter_rows()
+    ]
 
 
 def _total(meetings: list[Meetings]) -> Meetings:

@@ -64,7 +64,8 @@ def _findings(rows: list[dict[str, Any]]) -> Iterator[str]:
     for name, label in (("mean", "the mean"), ("d99", "d(0.99)")):
         if len(rows) > 1 and any(row[name] is not None for row in rows):
             yield caveats.best_w((row["w"] for row in rows if row[f"{name}_may_be_best"]), label)
-    if repeats := caveats.repeats(rows[0]["trials"], rows[0]["distinct_trials"]):
+    drawn = rows[0]["latest_start"] > rows[0]["recovery_start"]
+    if repeats := caveats.repeats(rows[0]["trials"], rows[0]["distinct_trials"], drawn=drawn):
         yield repeats
     if any(row["restricted"] for row in rows):
         yield "* " + caveats.restriction(rows[0]["horizon"])

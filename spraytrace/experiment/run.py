@@ -58,6 +58,9 @@ def run_experiment(
         _set_stations(editor, file)
         plans, advice = _plan(editor, file), _plan_advice(editor, file)
         loads = _plan_traffic(editor, file)
+        pools = [p.pool for p in plans] + [p.pool for p in loads] + [p.pool for p in [advice] if p]
+        if not settings.stations and any(pool.stations for pool in pools):
+            raise SpraytraceError(f"{file.name} collects at stations, so it needs [stations].")
         editor.commit()
         if settings.contacts:
             run_contacts(editor, settings.contacts.ranges_m)

@@ -49,6 +49,8 @@ _NAME_RANKS = (
     f"{_SITE}|(?:{_SITE}|)name|label|title",
     f"(?:{_SITE}|)(?:id|no|nr|number|code|ref)",
 )
+_NO_FEATURES = re.compile(r'"features"\s*:\s*\[\s*\]')
+_NO_POINT = "a site must be one Point with two numbers, not a line or an area."
 _TABLE = "columns such as station, lat and lon"
 
 
@@ -110,6 +112,8 @@ def _cells(head: Head) -> Cells:
 def _batches(head: Head) -> Iterator[Cells]:
     if is_parquet(head):
         return parquet_cells(head)
+    if _NO_FEATURES.search(head.text):
+        return iter(())
     if json_table.fits(head):
         return json_table.all_cells(head)
     if root_of(head) or not (header := find_header(head) or find_layout(head)):
@@ -137,6 +141,8 @@ class _Table:
         names = {role: self._cells.names[index] for role, index in roles.items()}
         rows = PlaceReader(cells, names, names, context).add(self._cells.places, cells)
         for row, position in enumerate(rows.select(axes).iter_rows()):
+            if self._is_geojson and None in position:
+                raise line_error(self._file, self._line(row), _NO_POINT)
             if problem := _fault(position, axes):
                 raise self._error(row, problem)
         return rows.select(self._names(set(roles.values())).alias("station"), *axes)
@@ -207,7 +213,11 @@ class _Table:
             fitting = [self._given["station"]]
         elif fitting and free[fitting[0]] == "station":
             fitting = fitting[:1]
-        elif not fitting and len(free) == 1 and not cells.columns[min(free)].dtype.is_float():
+        elif (
+            not (fitting or self._is_geojson)
+            and len(free) == 1
+            and not cells.columns[min(free)].dtype.is_float()
+        ):
             lone = to_names(cells.columns[min(free)])
             fitting = (
                 [min(free)] if lone.str.contains(r"\p{L}").all() and _tells_apart(lone) else []

@@ -11,6 +11,7 @@ from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
 from spraytrace.basics.units import format_duration, format_exact, listed
 from spraytrace.ingest.files.sources import Source, find_sources, hash_sources
+from spraytrace.ingest.formats import one_movement
 from spraytrace.ingest.formats.registry import IngestSettings as IngestSettings
 from spraytrace.ingest.log import IngestLog
 from spraytrace.ingest.positions.movement_commands import follow_commands
@@ -72,9 +73,17 @@ def run_ingest(
         sources = find_sources(given, editor.study.path)
         inputs = hash_sources(sources)
     recipe = Recipe(kind=TRACE, revision=_REVISION, parameters=settings.recorded(), inputs=inputs)
-    if not editor.has(TRACE, recipe):
+    if not any(editor.has(TRACE, each) for each in _equivalents(editor, recipe)):
         with editor.stage(TRACE, recipe) as draft:
             draft_trace(sources, settings, draft)
+
+
+def _equivalents(editor: Editor, recipe: Recipe) -> Iterator[Recipe]:
+    """The recipes that give the same rows. Revision 3 changed only the ONE's movement files."""
+    yield recipe
+    stored = editor.study.manifest.stages.get(TRACE)
+    if recipe.revision == 3 and stored and stored.facts["format"] != one_movement.READER.name:
+        yield recipe.model_copy(update={"revision": 2})
 
 
 def draft_trace(

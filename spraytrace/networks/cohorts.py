@@ -22,9 +22,11 @@ class CohortSettings(Settings, options=CohortOptions):
     seed: Seed
 
 
-def draw_cohorts(study: Study, settings: CohortSettings, count: int = 1) -> list[NodeIds]:
+def draw_cohorts(
+    study: Study, settings: CohortSettings, count: int = 1, *, fewest: int = 2
+) -> list[NodeIds]:
     """The sorted ids of each cohort. The same settings give the same ones in every stage."""
-    eligible = eligible_nodes(study, settings)
+    eligible = eligible_nodes(study, settings, fewest)
     size = settings.cohort_size or len(eligible)
     rngs = (generator(settings.seed, Stream.COHORTS, index) for index in range(count))
     return [np.sort(rng.choice(eligible, size, replace=False)) for rng in rngs]
@@ -37,7 +39,7 @@ def cohorts_around(
     wanted = np.unique(np.array([*pool.nodes, *named], np.int32))
     for node in np.setdiff1d(wanted, eligible_nodes(study, settings)):
         raise SpraytraceError(f"--min-active-days leaves out {study.nodes['node'][int(node)]!r}.")
-    cohorts = draw_cohorts(study, settings, count)
+    cohorts = draw_cohorts(study, settings, count, fewest=1 if pool.stations else 2)
     size = len(cohorts[0])
     if len(wanted) > size:
         raise SpraytraceError(
@@ -52,11 +54,11 @@ def cohorts_around(
     return cohorts
 
 
-def eligible_nodes(study: Study, settings: CohortSettings) -> NodeIds:
+def eligible_nodes(study: Study, settings: CohortSettings, fewest: int = 1) -> NodeIds:
     """The nodes that are active on enough days; an error if they are too few for a cohort."""
     days = study.nodes["active_days"].to_numpy()
     eligible = np.flatnonzero(days >= settings.min_active_days).astype(np.int32)
-    needed = settings.cohort_size or 2
+    needed = settings.cohort_size or fewest
     if len(eligible) < needed:
         wants = f"--cohort {needed}" if settings.cohort_size else "A replay"
         have = f"the trace has {counted(len(days), 'node')}"
@@ -65,7 +67,7 @@ def eligible_nodes(study: Study, settings: CohortSettings) -> NodeIds:
                 f", {len(eligible)} of them active on {counted(settings.min_active_days, 'day')} "
                 f"or more (the most is {days.max()}). Lower --min-active-days"
             )
-        raise SpraytraceError(f"{wants} needs {needed} nodes, and {have}.")
+        raise SpraytraceError(f"{wants} needs {counted(needed, 'node')}, and {have}.")
     return eligible
 
 

@@ -10,8 +10,8 @@ import polars as pl
 from pydantic import BeforeValidator
 
 from spraytrace.basics.arrays import Integers, NodeIds
-from spraytrace.basics.errors import SpraytraceError, did_you_mean
-from spraytrace.basics.settings import Settings, Several
+from spraytrace.basics.errors import SpraytraceError, did_you_mean, warn
+from spraytrace.basics.settings import Settings, Several, as_list
 from spraytrace.basics.units import counted, listed
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import contacts_stage, range_flag
@@ -19,7 +19,7 @@ from spraytrace.study.kinds.stations import STATION_CONTACTS, STATIONS, station_
 
 Names = Several[Annotated[str, BeforeValidator(str)]]
 
-_ALL_OR_FIRST = re.compile(rf"{STATIONS}(?::(\d{{1,9}}))?")
+ALL_OR_FIRST = re.compile(rf"{STATIONS}(?::(\d{{1,9}}))?")
 
 
 class CollectorSettings(Settings):
@@ -81,17 +81,22 @@ NO_POOL = Pool()
 
 def find_pool(study: Study, names: Sequence[str] | None) -> Pool:
     """Looks up nodes and stations. ``stations`` is all of those, and ``stations:3`` the first 3."""
+    if not names:
+        return NO_POOL
     ids, nodes = {name: i for i, name in enumerate(study.names)}, study.trace.nodes
     found = set[int]()
-    for name in names or ():
+    for name in names:
         if name in ids:
             found.add(ids[name])
-        elif match := _ALL_OR_FIRST.fullmatch(name):
+            if name == STATIONS and len(ids) > nodes:
+                warn(
+                    f"A node is called {STATIONS!r}, so that node collects. For the stations, give "
+                    f"--collector {STATIONS}:{len(ids) - nodes}."
+                )
+        elif match := ALL_OR_FIRST.fullmatch(name):
             found.update(range(nodes, nodes + _count(study, match[1])))
         else:
-            hint = did_you_mean(name, [*ids, STATIONS]) or f" It has {listed(ids, 5)}."
-            what = "node or station" if len(ids) > nodes else "node"
-            raise SpraytraceError(f"--collector: the study has no {what} {name!r}.{hint}")
+            raise _unknown(study, name)
     ordered = sorted(found)
     return Pool(tuple(i for i in ordered if i < nodes), tuple(i for i in ordered if i >= nodes))
 
@@ -100,7 +105,7 @@ def means_stations(study: Study, name: str) -> bool:
     """Whether a name is that of a station, or stands for several."""
     if name in study.nodes["node"]:
         return False
-    return name in study.stations["station"] or bool(_ALL_OR_FIRST.fullmatch(name))
+    return name in study.stations["station"] or bool(ALL_OR_FIRST.fullmatch(name))
 
 
 def contact_stages(study: Study, ranges_m: Sequence[float | None], pool: Pool) -> dict[str, str]:
@@ -111,6 +116,23 @@ def contact_stages(study: Study, ranges_m: Sequence[float | None], pool: Pool) -
         if names[-1] not in study.stages(STATION_CONTACTS):
             raise SpraytraceError(study.why_absent(STATION_CONTACTS, range_flag([range_m])))
     return study.keys(names)
+
+
+def placement_facts(study: Study, pool: Pool) -> dict[str, float]:
+    """For a stage's facts: until when the trace was used to choose its stations, if it was."""
+    placed = pool.stations and study.manifest.stages[STATIONS].facts.get("placement")
+    return {"placed_until_s": placed["split_s"]} if placed else {}
+
+
+def _unknown(study: Study, name: str) -> SpraytraceError:
+    names, hint = study.names, ""
+    if study.stages(STATIONS, stale=True):
+        hint = f" {study.why_absent(STATIONS)}"
+    elif whole := next((n for n in names if name in as_list(n) and "," in n), None):
+        hint = f" A comma parts names here, so {whole!r} can only be given in a Python list."
+    hint = hint or did_you_mean(name, [*names, STATIONS]) or f" It has {listed(names, 5)}."
+    what = "node or station" if len(study.stations) else "node"
+    return SpraytraceError(f"--collector: the study has no {what} {name!r}.{hint}")
 
 
 def _count(study: Study, first: str | None) -> int:

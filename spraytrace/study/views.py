@@ -18,6 +18,7 @@ from spraytrace.study.engine import exact_paths, limit_memory, load_sql, open_en
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.kind import Constants, Kind, Views
 from spraytrace.study.kinds.registry import KINDS, kind_of
+from spraytrace.study.kinds.stations import STATIONS
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.results import to_frame
 from spraytrace.study.statements import relation_of
@@ -104,7 +105,7 @@ def open_views(study: Study) -> duckdb.DuckDBPyConnection:
 def _why_no_view(study: Study, kind: Kind, view: str) -> str:
     if kind.name == TRACE:
         return f"There is no view {view}: {study.path} holds contacts, not positions."
-    for name in study.stages(kind.name):
+    for name in _damaged_among(study, kind):
         study.require_whole(name)
     if study.stages(kind.name):
         return f"There is no view {view}: none of the {kind.plural} of {study.path} has such rows."
@@ -119,13 +120,24 @@ def _stages_by_table(study: Study) -> dict[str, list[str]]:
     found = defaultdict(list)
     for kind in (kind for kind in KINDS.values() if kind.views):
         stages = study.stages(kind.name)
-        if kind.name == TRACE or not any(map(study.damage, stages.values())):
+        if kind.name == TRACE or not _damaged_among(study, kind):
             for name in sorted(
                 stages, key=lambda name: [*kind.constants(stages[name], "").values()]
             ):
                 for table in stages[name].files:
                     found[table].append(name)
     return found
+
+
+def _damaged_among(study: Study, kind: Kind) -> list[str]:
+    """The damaged stages of a kind, and the stations if the kind's rows need their names."""
+    stages, names = study.manifest.stages, list(study.stages(kind.name))
+
+    def uses_stations(name: str) -> bool:
+        return name == STATIONS or any(map(uses_stations, stages[name].recipe.upstream))
+
+    names += [STATIONS] if any(map(uses_stations, names)) else []
+    return [name for name in names if study.damage(stages[name])]
 
 
 def _available(study: Study) -> list[Views]:

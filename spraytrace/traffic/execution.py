@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 
 from spraytrace.basics.units import counted
+from spraytrace.networks.collectors import placement_facts
 from spraytrace.runtime import progress, resources
 from spraytrace.runtime.parallel import run_tasks
 from spraytrace.study.draft import Draft, part_path
@@ -58,6 +59,7 @@ def draft_traffic(
         draft.write(LOG, pa.Table.from_batches([], KIND.tables[LOG]))
     nodes = len(plan.cohorts[0]) - len(plan.pool.stations)
     draft.facts = {"settings": len(settings), "runs": len(jobs), "nodes": nodes}
+    draft.facts |= placement_facts(study, plan.pool)
     if isinstance(workload := plan.workloads[0], Listed) and workload.pool:
         draft.facts["pool"] = workload.collector
 

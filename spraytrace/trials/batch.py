@@ -3,15 +3,14 @@
 A batch reads the study and writes its own files, so it can run on any machine, and run again.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from spraytrace.analysis.rates import Meetings, count_meetings, count_pool_meetings
+from spraytrace.analysis.rates import Meetings, count_meetings, count_trial_waits
 from spraytrace.mobility.waypoint import links_at_steps, waypoint_world
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.study.draft import is_whole, part_path, require_visible, write_table
@@ -94,18 +93,25 @@ def _contacts(batch: Batch) -> Iterator[pl.DataFrame]:
 
 def _rate_rows(plan: Plan, cohort: Cohort, replayer: Replayer) -> pl.DataFrame:
     contacts = replayer.usable_contacts.filter(pl.col("b_id") < plan.nodes)
-    return _by_start(plan, partial(count_meetings, contacts, plan.nodes))
+    return _by_start(
+        plan, [count_meetings(contacts, plan.nodes, t, plan.end_s) for t, _ in plan.starts]
+    )
 
 
 def _collector_rate_rows(plan: Plan, cohort: Cohort, replayer: Replayer) -> pl.DataFrame:
-    contacts = replayer.usable_contacts
-    return _by_start(plan, partial(count_pool_meetings, contacts, plan.nodes, replayer.pool))
+    """The trials' own sources and starts, since those may be chosen for being active."""
+    contacts, edges = replayer.usable_contacts, np.cumsum([len(p.sources) for p in cohort.picks])
+    by_start = zip(cohort.picks, np.split(replayer.draws.starts_s, edges[:-1]), strict=True)
+    waits = (
+        count_trial_waits(contacts, replayer.pool, p.sources, t, plan.end_s) for p, t in by_start
+    )
+    return _by_start(plan, waits)
 
 
-def _by_start(plan: Plan, count: Callable[[float, float], Meetings]) -> pl.DataFrame:
+def _by_start(plan: Plan, meetings: Iterable[Meetings]) -> pl.DataFrame:
     return pl.DataFrame(
-        {"start_index": index, "recovery_start": start_s} | count(start_s, plan.end_s)._asdict()
-        for index, (start_s, _) in enumerate(plan.starts)
+        {"start_index": index, "recovery_start": start_s} | each._asdict()
+        for index, ((start_s, _), each) in enumerate(zip(plan.starts, meetings, strict=True))
     )
 
 

@@ -8,13 +8,14 @@ import polars as pl
 
 from spraytrace.basics.errors import SpraytraceError
 from spraytrace.basics.units import format_scaled
+from spraytrace.networks.collectors import placement_facts
 from spraytrace.protocol.allocations import Allocation
 from spraytrace.runtime import progress, resources
 from spraytrace.runtime.parallel import run_tasks
 from spraytrace.study.draft import Draft, part_path
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.contacts import contacts_stage
-from spraytrace.study.kinds.stations import STATIONS, station_contacts_stage
+from spraytrace.study.kinds.stations import station_contacts_stage
 from spraytrace.trials.batch import Batch, split_plan, store_batch
 from spraytrace.trials.plan import Plan
 from spraytrace.trials.replayer import Draws, Replayer
@@ -55,8 +56,7 @@ def draft_replay(study: Study, plan: Plan, ranges_m: list[float | None], draft: 
     }
     if plan.pool:
         draft.facts["pool"] = asdict(plan.pool)
-    if plan.pool.stations and (placed := study.manifest.stages[STATIONS].facts.get("placement")):
-        draft.facts["placed_until_s"] = placed["split_s"]
+    draft.facts |= placement_facts(study, plan.pool)
 
 
 def _load_kernels(settings: ReplaySettings) -> None:

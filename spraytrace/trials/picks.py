@@ -63,8 +63,10 @@ class Picker:
         rng, trials = self._rng(Stream.STARTS), self.settings.trials
         if trials:
             sources, times_s = activity.moments(rng.random(trials))
-            others = (sources + rng.integers(1, self.nodes, trials)) % self.nodes
-            collectors = np.full(trials, self.pool.ids[0]) if self.pool else others
+            if self.pool:
+                collectors = np.full(trials, self.pool.ids[0])
+            else:
+                collectors = (sources + rng.integers(1, self.nodes, trials)) % self.nodes
         else:
             sources, collectors, shares = self.among(np.unique(activity.nodes))
             times_s = np.empty(len(sources))

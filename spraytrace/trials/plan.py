@@ -96,18 +96,19 @@ class Plan:
 def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
     """Draws a replay's cohorts, pairs and starts, and checks its settings against the trace."""
     starts, worlds = start_spans(study, settings), _worlds(study, settings)
-    eligible, pool = eligible_nodes(study, settings), find_pool(study, settings.collectors)
+    pool = find_pool(study, settings.collectors)
+    members = cohorts_around(study, settings, pool, settings.worlds or settings.cohorts)
+    eligible = eligible_nodes(study, settings)
     if pool and "trials" not in settings.model_fields_set and not _draws_starts(settings):
         settings = settings.model_copy(update={"trials": None})  # More would only repeat them.
-    size = settings.cohort_size or len(eligible)
+    size = len(members[0])
     allocations = list_allocations(settings.budgets, settings.ws, size, settings.protocol)
     inputs, listed_pairs = {}, None
     if settings.pairs:
         data = read_file(settings.pairs)
         listed_pairs = _listed_pairs(study, eligible, data, str(settings.pairs))
         inputs[settings.pairs.name] = hashlib.sha256(data).hexdigest()
-    members = cohorts_around(study, settings, pool, settings.worlds or settings.cohorts)
-    if not listed_pairs:
+    else:
         _check_size(settings, size, pool, len(allocations))
     activity, cohorts = load_active_spans(study) if settings.active_sources else None, []
     for index, node_ids in enumerate(members):

@@ -14,7 +14,7 @@ import polars as pl
 from scipy import special
 
 from spraytrace.analysis.estimates import QUANTILES, quantiles_of
-from spraytrace.analysis.rates import Meetings, count_meetings, count_pool_meetings
+from spraytrace.analysis.rates import Meetings, count_meetings, count_trial_waits
 from spraytrace.analysis.sweeps import Sweep
 from spraytrace.basics.arrays import Floats, Integers, NodeIds
 from spraytrace.mobility.poisson import poisson_meetings
@@ -123,11 +123,10 @@ class _Imitation:
             pool = self.sweep.replay.pool.within(ids[:nodes])
             replayer = Replayer(contacts, nodes, draws, link, given["protocol"], pool)
             delays.append([replayer.run(allocation).delays for allocation in allocations])
-            span_s = self.first_start_s, self.end_s
             meetings.append(
-                count_pool_meetings(contacts, nodes, pool, *span_s)
+                count_trial_waits(contacts, pool, draws.sources, draws.starts_s, self.end_s)
                 if pool
-                else count_meetings(contacts, nodes, *span_s)
+                else count_meetings(contacts, nodes, self.first_start_s, self.end_s)
             )
         horizons_s = self.end_s - np.concatenate([draws.starts_s for draws in self.draws])
         found = [quantiles_of(each, horizons_s, QUANTILES["d99"]) for each in np.hstack(delays)]

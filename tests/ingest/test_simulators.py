@@ -136,3 +136,19 @@ def test_a_node_with_one_position_in_the_ones_movement_stands_there(tmp_path, st
     passing_s = 450 - window.get("since", 0)
     assert found[0] == ("car", "mast", passing_s - 10, passing_s + 10)
     assert found[2] == ("mast", "shed", *span)
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [("node,t,x,y\na,0,1,1\na,9,2,2\n", True), ("0 9 0 9 0 9\n0 a 1 1\n9 a 2 2\n", False)],
+)
+def test_of_traces_from_before_nodes_stood_still_only_the_ones_are_read_again(
+    tmp_path, study, monkeypatch, text, kept
+):
+    (tmp_path / "trace.txt").write_text(text)
+    with monkeypatch.context() as earlier:
+        earlier.setattr("spraytrace.ingest.stage._REVISION", 2)
+        spraytrace.ingest_trace(tmp_path / "trace.txt", study)
+    before = (study / "manifest.json").read_text()
+    spraytrace.ingest_trace(tmp_path / "trace.txt", study)
+    assert ((study / "manifest.json").read_text() == before) == kept

@@ -71,7 +71,7 @@ def test_direct_delivery_to_stations_waits_for_the_next_pass(served):
     assert set(found["collector"]) == {"stations:2"}
     assert found["delay"].to_list() == pytest.approx(found["wait"].to_list())
     rate = query(served, "FROM collector_rates").row(0, named=True)
-    assert (rate["nodes"], rate["nodes_met"]) == (14, 14)
+    assert (rate["trials"], rate["trials_met"]) == (14, 14)
     assert rate["fitted_rate"] == pytest.approx(1 / found["wait"].mean())
     (sweep,) = load_sweeps(Study.open(served), "default")
     assert sweep.design.covers == "sources"
@@ -100,6 +100,36 @@ def test_the_terminal_shows_which_station_read(served):
     refused(
         cli("trial", served, "--collector", "S1", "--source", "S2", *flags[2:]), "only collects"
     )
+
+
+def test_the_rate_to_the_stations_is_that_of_the_trials_own_sources_and_starts(served):
+    options = {"created": "start", "start": "3h..40h", "active_sources": True, "range_m": 100}
+    replay(served, collector="stations", budget=1, w=1, **options)
+    sql = """SELECT count(delay) / sum(coalesce(delay, horizon)), (SELECT fitted_rate FROM
+        collector_rates) FROM trials"""
+    direct, fitted = query(served, sql).row(0)
+    assert fitted == pytest.approx(direct)
+
+
+@pytest.mark.usefixtures("quick_figures")
+def test_one_vehicle_can_deliver_to_a_depot(study):
+    planar_study(study, {"van": [(t, 0, 500 * (t % 200 > 0)) for t in range(0, 4001, 100)]})
+    spraytrace.set_stations(study, pl.DataFrame({"x": [0], "y": [500]}))
+    with pytest.warns(spraytrace.SpraytraceWarning, match="No two nodes"):
+        spraytrace.derive_contacts(study, 50)
+    assert replay(study, collector="stations", budget=1)["mean"].item() == pytest.approx(90)
+    assert run_trial(study, source="van", collector="S1", budget=1, w=1).delay == pytest.approx(90)
+    traffic = run_traffic(study, router="direct", collector="stations", runs=1)
+    assert traffic["delivered_share"].item() > 0.9
+    assert spraytrace.advise(study, collector="stations", deadline=200).budget == 1
+    assert spraytrace.write_report(study).exists()
+
+
+def test_a_trial_draws_the_cohort_that_a_replay_draws_around_its_collector(served):
+    options = {"budget": 2, "w": 2, "range_m": 300, "cohort": 4, "collector": names(served)[1]}
+    replay(served, **options)
+    for source, delay in query(served, "SELECT source, delay FROM trials").rows():
+        assert run_trial(served, source=source, **options).delay == delay
 
 
 def test_cohorts_hold_the_named_collectors_and_all_others_are_sources(served):
@@ -235,7 +265,7 @@ def test_the_theory_beside_a_replay_uses_the_rate_to_the_collectors(study):
     spraytrace.ingest_trace(pl.DataFrame(rows, ["a", "b", "start", "end"], orient="row"), study)
     replay(study, collector="depot", budget=3, w="1,3", start="2d..19d", trials=3000)
     (sweep,) = load_sweeps(Study.open(study), "default")
-    assert sweep.poisson_delay(3).rate * 86_400 == pytest.approx(24, rel=0.4)
+    assert sweep.poisson_delay(3).rate * 86_400 == pytest.approx(24, rel=0.05)
     assert sweep.fleet_meetings.fitted_rate * 86_400 < 3
     ((claim, _),) = poisson_findings([sweep])
     assert not is_alarm(claim)

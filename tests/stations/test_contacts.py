@@ -121,12 +121,26 @@ def test_new_stations_make_stale_only_what_used_the_old_ones(served):
         assert query(served, "SELECT count(*) FROM nodes").item() == 14
 
 
+def test_damaged_stations_take_away_only_the_views_that_need_them(served):
+    options = {"budget": 2, "w": 1, "trials": 10, "range_m": 100}
+    spraytrace.replay(served, collector="stations", **options)
+    next(served.glob("tables/stations-*/*.parquet")).unlink()
+    assert query(served, "SELECT count(*) FROM nodes").item() == 14
+    for view in ("stations", "station_contacts", "trials"):
+        with pytest.raises(SpraytraceError, match=r"stations\.parquet is missing"):
+            query(served, f"FROM {view}")
+    spraytrace.replay(served, **options)
+    assert query(served, "SELECT count(*) FROM trials").item() == 10
+
+
 def test_a_new_trace_makes_the_stations_stale(served):
     spraytrace.simulate("cabs", served, nodes=5, duration="1d")
     spraytrace.derive_contacts(served, 100)
     assert states(served)["stations"] == "stale"
     with pytest.raises(SpraytraceError, match=r"stations .* are stale: the trace has changed"):
         spraytrace.replay(served, budget=2, collector="stations")
+    with pytest.raises(SpraytraceError, match=r"no node 'S1'\. The stations .* are stale"):
+        spraytrace.replay(served, budget=2, collector="S1")
 
 
 @pytest.mark.parametrize(("site", "hinted"), [((8.5, 50.1), True), ((51, 9), False)])

@@ -102,7 +102,8 @@ def test_stops_of_one_name_go_by_their_ids(tmp_path):
         (PLAIN.replace("lat,lon", "Y,X"), "give --columns lat=Y,lon=X"),
         (PLAIN.partition("\n")[2], "--columns station=1,lat=2,lon=3"),
         ("start_lat,end_lat,lon\n1.5,2.5,3.5\n", "could each be lat"),
-        (features(POINTS[0], {"type": "LineString", "coordinates": [[0, 1], [1, 1]]}), "one point"),
+        (features(POINTS[0], {"type": "LineString", "coordinates": [[0, 1], [1, 1]]}), "one Point"),
+        (features(), "has no sites"),
         (features(*POINTS, crs={"properties": {"name": "EPSG:3857"}}), "3857"),
         (features(*POINTS)[:-40], "JSON is broken"),
         ('<kml xmlns="http://www.opengis.net/kml/2.2"></kml>', "is KML"),
@@ -125,3 +126,5 @@ def test_stations_that_are_named_like_nodes_are_told_apart(study):
     with pytest.warns(SpraytraceWarning, match="'1' is also the name of a node"):
         assert set_stations(study, sites).sites["station"].to_list() == ["station 1", "station 2"]
     assert set_stations(study, sites.drop("id")).sites["station"].to_list() == ["S1 (2)", "S2"]
+    named = sites.with_columns(id=pl.Series(["stations", "stations:2"]))
+    assert set_stations(study, named).sites["station"][-1] == "stations:2 (2)"

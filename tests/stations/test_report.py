@@ -7,8 +7,11 @@ import pytest
 
 import spraytrace
 from spraytrace import SpraytraceError
+from spraytrace.analysis.sweeps import load_sweeps, replay_names
 from spraytrace.basics.units import format_delay
 from spraytrace.experiment.file import load_experiment
+from spraytrace.report.stations.trade import find_trades
+from spraytrace.study.folder import Study
 
 REPLAY = """
 [[replay]]
@@ -53,6 +56,26 @@ def test_an_experiment_places_stations_and_opens_with_their_trade_against_storag
     sites = pl.read_csv(page.parent / "figures" / "stations-map.csv")
     assert sites["role"].to_list() == ["Chosen"] * 4 + ["Busiest"] * 4
     assert set(spraytrace.describe(study).stages["state"]) == {"current"}
+
+
+def test_stations_that_are_not_added_to_others_make_no_trade(served):
+    def counts():
+        study = Study.open(served)
+        sweeps = [sweep for name in replay_names(study) for sweep in load_sweeps(study, name)]
+        return [trade.counts for trade in find_trades(sweeps)]
+
+    for name, expected in (("S1", []), ("S2,S3", []), ("S1,S3", [[1, 2]])):
+        options = {"budget": 1, "w": 1, "range_m": 100, "name": name.replace(",", "-")}
+        spraytrace.replay(served, collector=name, **options)
+        assert counts() == expected
+
+
+def test_an_experiment_does_not_lean_on_stations_that_it_does_not_set(study, tmp_path):
+    spraytrace.simulate("cabs", study, nodes=10, duration="2d")
+    spraytrace.set_stations(study, pl.DataFrame({"lat": [33.0], "lon": [-40.0]}))
+    (tmp_path / "plan.toml").write_text(START + REPLAY.format(count=1))
+    with pytest.raises(SpraytraceError, match=r"needs \[stations\]"):
+        spraytrace.run_experiment(tmp_path / "plan.toml", study)
 
 
 def test_a_study_with_only_a_placement_opens_with_it(fleet):

@@ -21,8 +21,8 @@ def support(placement: Placement) -> Iterator[str]:
     first, last = (placement.shares.row(index, named=True) for index in (0, -1))
     low, high = _percent(last["second_half_low"]), _percent(last["second_half_high"])
     yield (
-        f"That is in the second half of the trace (95% interval: {low} to {high}). In the first "
-        f"half, on which the sites were chosen, it is {_percent(last['first_half'])}."
+        f"The share is for the second half of the trace (95% interval: {low} to {high}). In the "
+        f"first half, on which the sites were chosen, it is {_percent(last['first_half'])}."
     )
     if placement.existing:
         yield f"Before any are added, it is {_percent(first['second_half'])}."

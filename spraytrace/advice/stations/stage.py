@@ -4,13 +4,11 @@ import os
 from itertools import count
 from typing import Any, Unpack
 
-import numpy as np
 import polars as pl
 
 from spraytrace.advice.stations.placement import Request, place
 from spraytrace.advice.stations.result import Stations, stations_of
 from spraytrace.advice.stations.settings import StationSettings
-from spraytrace.basics.arrays import NodeIds
 from spraytrace.basics.errors import SpraytraceError, warn
 from spraytrace.basics.options import with_options
 from spraytrace.basics.paths import PathLike
@@ -20,6 +18,7 @@ from spraytrace.contacts.stations import run_station_contacts
 from spraytrace.ingest.sites import Sites, read_sites
 from spraytrace.ingest.tables.frames import Table, as_frame
 from spraytrace.networks.cohorts import draw_cohorts
+from spraytrace.networks.collectors import ALL_OR_FIRST
 from spraytrace.options.stations import StationsOptions
 from spraytrace.study.draft import Draft
 from spraytrace.study.editor import Editor, edit_study
@@ -126,7 +125,7 @@ def _draft_placement(
     assert settings.place
     assert settings.deadline_s
     assert settings.range_m
-    axes, (node_ids,) = study.trace.axes, _members(study, settings)
+    axes, (node_ids,) = study.trace.axes, draw_cohorts(study, settings, fewest=1)
     if candidates and len(candidates.table) > MAX_CANDIDATES:
         raise SpraytraceError(
             f"--candidates: {candidates.file} has {len(candidates.table):,} sites, and the limit "
@@ -166,11 +165,6 @@ def _draft_placement(
     return offered.with_columns(station=names).select("station", *axes)[placed.chosen]
 
 
-def _members(study: Study, settings: StationSettings) -> list[NodeIds]:
-    """Nodes deliver for themselves here, so unlike a replay, one alone will do."""
-    return draw_cohorts(study, settings) if study.trace.nodes > 1 else [np.zeros(1, np.int32)]
-
-
 def _named(sites: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Numbers the sites that have no name, and keeps each name apart from every other."""
     names, nodes = sites["station"].to_list(), set(study.nodes["node"])
@@ -180,10 +174,14 @@ def _named(sites: pl.DataFrame, study: Study) -> pl.DataFrame:
             f"'station ', as in 'station {clashes[0]}'."
         )
         names = [name and f"station {name}" for name in names]
-    taken, unique = {*nodes, STATIONS}, []
+    taken, unique = nodes, []
+
+    def is_free(name: str) -> bool:
+        return name not in taken and not ALL_OR_FIRST.fullmatch(name)
+
     for number, name in enumerate(names, 1):
         wanted = name or f"S{number}"
         spellings = (wanted if nth == 1 else f"{wanted} ({nth})" for nth in count(1))
-        unique.append(next(spelling for spelling in spellings if spelling not in taken))
+        unique.append(next(spelling for spelling in spellings if is_free(spelling)))
         taken.add(unique[-1])
     return sites.with_columns(station=pl.Series(unique))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from spraytrace.analysis import caveats
 from spraytrace.analysis.design import TAIL
 from spraytrace.analysis.estimates import Interval
 from spraytrace.analysis.traffic.grids import CONDITIONS, Grid, grouped, phrases
@@ -139,6 +140,9 @@ def workload(grid: Grid) -> str:
         made = f"They are {sizes} each, and come {pace}, from {source} to {collector}."
     if given["warm_up_s"]:
         made += f" Those of the first {format_duration(given['warm_up_s'])} are not counted."
+    placed_until_s = grid.outcomes[0].stage.facts.get("placed_until_s", 0)
+    if flattered := caveats.in_sample(placed_until_s, given["warm_up_s"]):
+        made += f" {flattered}"
     fixed = [name for name in CONDITIONS if name not in (*grid.swept, "mean_interval")]
     sprays = {o.setting["budget"] for o in grid.outcomes} - {None}
     shared = phrases(first, fixed)

@@ -80,5 +80,6 @@ def _support(
         f"For {labels.statistic_label(sweep, 'mean')} at w = {w} it predicts "
         f"{format_delay(mean_s)}, against {format_delay(sweep.at(w).estimates['mean'].value)}."
     )
-    if sweep.replay.parameters["created_s"] in ("start", sweep.start_s):
+    sprays = sweep.budget * max(models) >= 2
+    if sprays and sweep.replay.parameters["created_s"] in ("start", sweep.start_s):
         yield "The formula assumes that spraying is complete, and here it has only just begun."

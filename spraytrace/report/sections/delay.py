@@ -165,7 +165,7 @@ def _scope(sweep: Sweep) -> tuple[str, str]:
     sentences = (
         caveats.time_limit(design.covers, drawn=sweep.drawn),
         f"The result rests on {labels.sample_label(sweep)}.",
-        caveats.repeats(len(sweep.draws), design.distinct),
+        caveats.repeats(len(sweep.draws), design.distinct, drawn=sweep.drawn),
         caveats.coverage(design.covers),
     )
     claim, *support = filter(None, sentences)

@@ -92,7 +92,7 @@ def _rates(sweeps: list[Sweep]) -> Table:
     distinct = {(s.replay.name, s.range_m, s.start_s): s for s in sweeps}.values()
     rows, numbers = [], []
     for sweep in distinct:
-        meetings, columns = sweep.meetings, sweep.columns
+        meetings, columns = sweep.fleet_meetings, sweep.columns
         fitted = meetings.fitted_rate
         counted = meetings.counted_rate(sweep.horizon_s + sweep.latest_start_s - sweep.start_s)
         low, high = sweep.rate_range

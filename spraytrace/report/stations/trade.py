@@ -51,9 +51,12 @@ class Trade:
 
 
 def find_trades(sweeps: list[Sweep]) -> list[Trade]:
-    """Those with the most settings come first. Only budgets that every count has are kept."""
+    """Those with the most settings come first.
+
+    In a trade, each set of stations holds the smaller ones, and has every budget.
+    """
     groups: dict[object, dict[tuple[int, Fraction], Sweep]] = defaultdict(dict)
-    pools: dict[object, object] = {}
+    pools: dict[object, list[set[int]]] = defaultdict(list)
     for sweep in sweeps:
         pool, given = sweep.replay.pool, sweep.replay.parameters
         if pool.nodes or not pool.stations or sweep.outcomes[0].w != 1:
@@ -63,7 +66,9 @@ def find_trades(sweeps: list[Sweep]) -> list[Trade]:
             (shared, sweep.range_m, sweep.start_s, sweep.latest_start_s),
             len(pool.stations),
         )
-        if pools.setdefault((key, count), pool) == pool:  # Of two sets of one size, the first.
+        own = set(pool.stations)
+        if all(own <= other or other <= own for other in pools[key]):
+            pools[key].append(own)
             groups[key].setdefault((count, sweep.budget), sweep)
     trades = []
     for group in groups.values():

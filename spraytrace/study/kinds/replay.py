@@ -39,7 +39,7 @@ _TABLES = {
     ),
     "cohorts": schema(cohort=ID, node_id=ID),
     "rates": _RATES,
-    "collector_rates": _RATES,
+    "collector_rates": _RATES.remove(_RATES.get_field_index("contacts")),
 }
 
 

@@ -11,7 +11,7 @@ from spraytrace.basics.arrays import NodeIds
 from spraytrace.basics.errors import SpraytraceError, did_you_mean
 from spraytrace.basics.settings import Positive, Several, as_list
 from spraytrace.basics.units import listed
-from spraytrace.networks.cohorts import CohortSettings, cohorts_around, draw_cohorts
+from spraytrace.networks.cohorts import CohortSettings, cohorts_around
 from spraytrace.networks.collectors import Pool, contact_stages, find_pool
 from spraytrace.networks.contacts import cohort_contacts
 from spraytrace.options.replay import PAPER_PROTOCOL, TrialOptions
@@ -67,25 +67,20 @@ class TrialSetup:
 def follow_trial(
     study: Study, settings: TrialSettings, source: str, collector: str | int | Sequence[str]
 ) -> Trial:
-    ((start_s, _),), (node_ids,) = start_spans(study, settings), draw_cohorts(study, settings)
-    (allocation,) = list_allocations(settings.budgets, settings.ws, len(node_ids), PAPER_PROTOCOL)
-    range_m = study.require_ranges(settings.range_m)[0]
-    if source not in study.nodes["node"]:
-        raise _unknown(study, node_ids, "--source", source)
+    ((start_s, _),) = start_spans(study, settings)
     # A node's name may itself have a comma.
     is_one_name = isinstance(collector, str) and collector in study.names
     names = sorted({*map(str, [collector] if is_one_name else as_list(collector))})
-    if not names:
+    if not (pool := find_pool(study, names)):
         raise SpraytraceError("--collector: Give at least one value.")
-    pool, source_id = find_pool(study, names), study.names.index(source)
+    (node_ids,) = cohorts_around(study, settings, pool)
+    (allocation,) = list_allocations(settings.budgets, settings.ws, len(node_ids), PAPER_PROTOCOL)
+    range_m = study.require_ranges(settings.range_m)[0]
     contact_stages(study, [range_m], pool)
-    if source_id in pool.nodes:
+    if source not in study.nodes["node"].gather(node_ids):
+        raise _no_source(study, node_ids, source)
+    if (source_id := study.names.index(source)) in pool.nodes:
         raise SpraytraceError(f"{source!r} is both source and collector. Give two nodes.")
-    if len(pool.ids) > 1:  # As in a replay, the cohort makes room for several collectors.
-        (node_ids,) = cohorts_around(study, settings, pool)
-    for flag, node in (("--source", source_id), *(("--collector", node) for node in pool.nodes)):
-        if node not in node_ids:
-            raise _unknown(study, node_ids, flag, study.names[node])
     setup = TrialSetup(
         node_ids=node_ids,
         range_m=range_m,
@@ -127,15 +122,15 @@ def follow(study: Study, link: LinkSettings, setup: TrialSetup) -> Trial:
     )
 
 
-def _unknown(study: Study, node_ids: NodeIds, flag: str, name: str) -> SpraytraceError:
+def _no_source(study: Study, node_ids: NodeIds, name: str) -> SpraytraceError:
     """Says why a name is not among the network's nodes."""
     names = study.nodes["node"].gather(node_ids).to_list()
     if name in study.nodes["node"]:
         return SpraytraceError(
-            f"{flag}: --cohort or --min-active-days leaves out {name!r}. "
+            f"--source: --cohort or --min-active-days leaves out {name!r}. "
             f"The network has {listed(names, 5)}."
         )
     if name in study.names:
-        return SpraytraceError(f"{flag}: {name!r} is a station, and only collects.")
+        return SpraytraceError(f"--source: {name!r} is a station, and only collects.")
     hint = did_you_mean(name, names) or f" It has {listed(names, 5)}."
-    return SpraytraceError(f"{flag}: the study has no node {name!r}.{hint}")
+    return SpraytraceError(f"--source: the study has no node {name!r}.{hint}")

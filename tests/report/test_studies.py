@@ -55,7 +55,7 @@ def test_the_page_keeps_the_clock_of_the_logs_unless_told_another(study):
     assert "leaves out the farthest" not in page
     page = write_sketch(study, timezone="UTC").read_text(encoding="utf-8")
     assert "from 2024-02-29" in page
-    assert "report study --timezone UTC" in re.sub("<.*?>", "", page)
+    assert "report study --timezone UTC" in page
 
 
 def test_nodes_that_never_meet_and_a_trace_of_one_instant(study, tmp_path):

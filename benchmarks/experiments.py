@@ -10,7 +10,6 @@ def run(bench: Bench) -> None:
     row("`demo`, compiling the kernels", *first.cells)
     for name in ("demo", "paper-theory", "paper-waypoint"):
         row(f"`{name}`", *spraytrace(f"run {name} -o {{}}", bench.folder / name).cells)
-    cost = spraytrace(
-        "run paper-cabs --source {} -o {}", bench.archive, bench.folder / "paper-cabs"
-    )
-    row("`paper-cabs`, from the archive", *cost.cells)
+    for name in ("paper-cabs", "cab-stations"):
+        cost = spraytrace(f"run {name} --source {{}} -o {{}}", bench.archive, bench.folder / name)
+        row(f"`{name}`, from the archive", *cost.cells)

@@ -9,6 +9,8 @@ from spraytrace.basics.units import counted, format_duration, format_exact, list
 HEADER = ("", "T", "w", "First half", "Second half", "Check", "Transmissions", "Objects sent")
 
 _WELL_SPRAYED = 0.9
+_TOO_WIDE = 0.5
+"""An interval for a share that is wider than this says next to nothing."""
 _FEW = 0.25
 """The share of the nodes up to which they are called a few."""
 
@@ -152,6 +154,8 @@ def _check(advice: Advice, option: Option) -> Iterator[str]:
         yield f"It passes its check: {found}."
         if check.low < advice.probability:
             yield f"That half alone cannot rule out a rate as low as {percent(check.low)}."
+    elif option.verdict == "unclear" and check.high - check.low > _TOO_WIDE:
+        yield f"The second half is too short to check it: there it recovers {_interval(check)}."
     elif option.verdict == "unclear":
         yield f"The check does not confirm it: {found}, short of the target but within chance."
     else:
@@ -177,7 +181,7 @@ def _hindsight(advice: Advice) -> Iterator[str]:
 def _replication(advice: Advice) -> Iterator[str]:
     best, copies = advice.best, advice.replication
     if best == copies:
-        yield "Coding does not help here: no w tried does better than plain replication."
+        yield "Coding does not help here: at this deadline, no w tried beats plain replication."
         most_hold = best.budget * best.search.sprayed - 1 > (advice.nodes - 1) / 2
         if most_hold and not advice.collectors:
             yield "With so many copies, most collectors recover from their own storage."
@@ -197,11 +201,17 @@ def _absence(advice: Advice) -> Iterator[str]:
         return
     few = len(absence.collectors) <= _FEW * absence.among
     yield f"{'A few absent' if few else 'Absent'} {_absentee(advice)}s decide the answer."
-    yield (
+    alone = (
         f"In {advice.isolated[0]:.1%} of the first half's trials the {_absentee(advice)} meets "
-        f"nobody before the deadline, and {len(absence.collectors):,} of the {absence.among:,} "
-        f"nodes make up nine tenths of those: {listed(absence.collectors, 3)}."
+        "nobody before the deadline"
     )
+    if few:
+        yield (
+            f"{alone}, and {len(absence.collectors):,} of the {absence.among:,} nodes make up nine "
+            f"tenths of those: {listed(absence.collectors, 3)}."
+        )
+    else:
+        yield f"{alone}. That happens to many nodes, as it would if the fleet rests at night."
     yield f"Without those trials, T = {format_exact(absence.budget)} with w = {absence.w} would do."
 
 

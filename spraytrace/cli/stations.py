@@ -32,17 +32,22 @@ def stations(
     from json import dumps
 
     from spraytrace.advice.stations import sentences
+    from spraytrace.contacts.stations import nodes_unserved
     from spraytrace.study.folder import Study as Folder
 
     if json:
         print(dumps(_as_plain(found), allow_nan=False))
         return
     _say_sites(found)
+    opened = Folder.open(study)
+    for each_m in found.passes["range_m"].unique(maintain_order=True):
+        if unserved := nodes_unserved(opened, each_m):
+            nodes = f"{unserved:,} of the {opened.trace.nodes:,} nodes"
+            say(f"At {format_exact(each_m)} m, no station is ever passed by {nodes}.")
     if placement := found.placement:
         say("\n" + " ".join([sentences.claim(placement), *sentences.support(placement)]) + "\n")
         say_table(sentences.HEADER, sentences.rows(placement))
         say(f"\n{sentences.setting(placement)}. {sentences.method(placement)}")
-    opened = Folder.open(study)
     wanted_m = placement and placement.range_m
     if found.passes.is_empty() or (wanted_m and wanted_m not in found.passes["range_m"]):
         range_m = format_exact(wanted_m) if wanted_m else "M"

@@ -73,6 +73,12 @@ def passes(study: Study, range_m: float) -> pl.DataFrame:
     return joined.with_columns(pl.col("contacts", "nodes").fill_null(0).cast(pl.Int64)).collect()
 
 
+def nodes_unserved(study: Study, range_m: float) -> int:
+    """Counts the nodes that never pass any station."""
+    contacts = study.scan(station_contacts_stage(range_m), STATION_CONTACTS)
+    return study.trace.nodes - int(contacts.select(pl.n_unique("node_id")).collect().item())
+
+
 def _warn_of_unvisited(study: Study, range_m: float) -> None:
     unvisited = study.stations.filter(passes(study, range_m)["contacts"] == 0)
     if unvisited.is_empty():

@@ -9,5 +9,5 @@ class ReportOptions(TypedDict, total=False):
     title: Annotated[str | None, Option("TEXT", "The page's heading.")]
     timezone: Annotated[
         str | None,
-        Option("ZONE", "For the hours of the day, as in America/Los_Angeles; UTC by default."),
+        Option("ZONE", "For the hours of the day, as in Asia/Tokyo; by default, that of ingest."),
     ]

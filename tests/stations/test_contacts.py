@@ -101,6 +101,9 @@ def test_a_pass_lasts_as_long_as_its_chord_and_a_new_range_reaches_the_stations(
         (500, "car", "S1", 0, 40),
     ]
     assert set_stations(study).passes.rows() == [(50, "S1", 2, 1), (500, "S1", 1, 1)]
+    assert (
+        "At 50 m, no station is ever passed by 1 of the 2 nodes." in cli("stations", study).stdout
+    )
 
 
 def test_new_stations_make_stale_only_what_used_the_old_ones(served):

@@ -18,10 +18,11 @@ from spraytrace.report.data import ReportData
 from spraytrace.report.ground import Ground, some_fixes
 from spraytrace.report.parts import Answer, Block, Figure, Fold, Gallery, Section, Table
 from spraytrace.study.folder import Study
+from spraytrace.study.kinds.advice import ADVICE
 from spraytrace.study.kinds.stations import STATIONS
 
 _MOST_NAMED, _MOST_ROWS, _LONGEST_LABEL = 20, 100, 14
-_OUTLIERS = 0.1
+_OUTLIERS = 0.02
 """The map holds every station that is in use, and most of the fixes."""
 _LABEL_OFFSETS_PT = [
     (x * r, y * r)
@@ -46,9 +47,10 @@ def section(data: ReportData) -> Section | None:
         return Section("Stations", blocks)
     curve = _curve(placement)
     claim, support = sentences.claim(placement), " ".join(sentences.support(placement))
+    opens_the_page = not (data.sweeps or data.traffic or data.study.stages(ADVICE))
     shares = Table(sentences.HEADER, sentences.rows(placement), "station-shares", placement.shares)
     blocks += [
-        f"{claim} {support}",
+        *([] if opens_the_page else [f"{claim} {support}"]),
         Gallery([curve, on_map]),
         Fold("The shares, and how the sites were chosen", [shares, sentences.method(placement)]),
         _sites(stations),

@@ -80,4 +80,6 @@ def in_characters(trial: Trial, timeline: Timeline) -> Iterator[tuple[str, str]]
     for node, line in cells.items():
         yield label(trial, node), "".join(line).rstrip()
     first, last = format_duration(timeline.begin_s), format_duration(timeline.end_s)
+    if (length_s := timeline.end_s - timeline.begin_s) < timeline.begin_s:
+        last = f"{format_duration(length_s)} later"  # The two times might well read alike.
     yield "", first + last.rjust(_WIDTH - len(first))

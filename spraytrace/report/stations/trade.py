@@ -146,10 +146,8 @@ def margin(trade: Trade) -> str:
     """How sure the claim is."""
     wait = trade.copying(trade.counts[-1], trade.budgets[-1]).interval
     if math.isinf(wait.high):
-        return "The trials set no upper bound on the first figure."
-    return (
-        f"The first figure's 95% interval is {format_delay(wait.low)} to {format_delay(wait.high)}."
-    )
+        return "The trials set no upper bound on the headline's wait."
+    return f"The headline's 95% interval is {format_delay(wait.low)} to {format_delay(wait.high)}."
 
 
 def _named(count: int, budget: Fraction) -> str:

@@ -10,6 +10,8 @@ from spraytrace.analysis.sweeps import load_sweeps
 from spraytrace.report.claims.poisson import poisson_findings
 from spraytrace.study.folder import Study
 
+pytestmark = pytest.mark.slow
+
 # By the number of cabs, in order of name, and the range: contacts, and their seconds.
 KNOWN = {
     (10, 20): (681, 32_983.7),

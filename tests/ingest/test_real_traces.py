@@ -38,7 +38,7 @@ def test_sociopatterns(real_data, study, name, nodes, contacts):
         ("liverpool_route14_outbound.csv", "table", 8, 1_533),
         ("around-visnjan-with-car.gpx", "gpx", 1, 104),
         ("korita-zbevnica.gpx", "gpx", 1, 871),
-        ("movements.one", "one-movement", 17, 18_012),
+        ("movements.one", "one-movement", 17, 18_012 + 12),  # Each that stands gets a last fix.
         ("ns2_example_-500_3600_-482_3508.txt", "ns2", 3, None),
     ],
 )
@@ -47,6 +47,14 @@ def test_every_row_of_a_sample_is_accounted_for(real_data, study, name, format, 
     assert (trace.format, trace.nodes) == (format, nodes)
     assert rows in (None, trace.fixes + sum(trace.rejected.values()))
     assert (derive_contacts(study, 200)["contacts"][0] > 0) == (nodes > 1)
+
+
+def test_the_nodes_with_one_position_in_a_real_movement_file_stand_throughout(real_data, study):
+    trace = ingest_trace(real_data / "formats" / "movements.one", study)
+    nodes = query(
+        study, "SELECT fixes, active_seconds, count(*) FROM nodes GROUP BY ALL ORDER BY ALL"
+    )
+    assert nodes.rows() == [(2, trace.end_s, 12), (3600, trace.end_s, 5)]
 
 
 def test_ns2_orders_give_the_motion_that_was_sampled_from_them(real_data, tmp_path):

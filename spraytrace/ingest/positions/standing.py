@@ -34,7 +34,7 @@ def hold_in_place(
         raw.tracks.add(ends.with_columns(**place, line=fix["line"]), raw.axes, fix["file"], name)
     if standing:
         log.assumptions.add(
-            f"A node with just one position stands there throughout. That holds for "
-            f"{counted(len(standing), 'node')}: {listed(standing, 3)}."
+            "A node with just one position stands there throughout, with a fix at both ends of the "
+            f"trace. That holds for {counted(len(standing), 'node')}: {listed(standing, 3)}."
         )
     return set(standing)

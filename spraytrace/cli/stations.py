@@ -1,7 +1,7 @@
 """The stations command."""
 
 from pathlib import Path
-from typing import Annotated, Any, Unpack
+from typing import Annotated, Unpack
 
 import typer
 
@@ -29,6 +29,7 @@ def stations(
     """
     found = spraytrace.set_stations(study, file, **options)
 
+    from dataclasses import asdict
     from json import dumps
 
     from spraytrace.advice.stations import sentences
@@ -36,7 +37,7 @@ def stations(
     from spraytrace.study.folder import Study as Folder
 
     if json:
-        print(dumps(_as_plain(found), allow_nan=False))
+        print(dumps(asdict(found), default=lambda table: table.to_dicts(), allow_nan=False))
         return
     _say_sites(found)
     opened = Folder.open(study)
@@ -66,12 +67,3 @@ def _say_sites(found: "spraytrace.Stations") -> None:
     say_table(header, rows[:_MOST_SHOWN], left=1)
     if len(rows) > _MOST_SHOWN:
         say(f"And {len(rows) - _MOST_SHOWN:,} more, which --json and the view stations list.")
-
-
-def _as_plain(value: Any) -> Any:
-    """A table becomes a list of rows."""
-    if hasattr(value, "to_dicts"):
-        return value.to_dicts()
-    if hasattr(value, "__dataclass_fields__"):
-        return {name: _as_plain(item) for name, item in vars(value).items()}
-    return value

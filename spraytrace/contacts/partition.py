@@ -6,13 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
 
-import pyarrow as pa
-
 from spraytrace.contacts.solver import ContactProblem, Solver, open_solver, stitched
 from spraytrace.runtime import resources
 from spraytrace.runtime.parallel import map_threads, run_tasks
 from spraytrace.runtime.worker import memory_share
-from spraytrace.study.draft import is_whole, part_path, require_visible, write_batches
+from spraytrace.study.draft import is_whole, part_path, require_visible, write_stream
 from spraytrace.study.engine import counted_by_duckdb, exact_paths
 
 _TABLES = ("contacts", "edges")
@@ -94,17 +92,11 @@ def _store(solver: Solver, partition: Partition) -> None:
     for range_id, folder in enumerate(partition.workspace.folders):
         for table in _TABLES:
             path = part_path(folder, table, partition.index)
-            _write(path, solver.contacts(range_id, at_edge=table == "edges"))
+            write_stream(path, "contacts", solver.contacts(range_id, at_edge=table == "edges"))
 
 
 def store_stitched(workspace: Workspace, folder: Path, partitions: int) -> None:
     """Joins the contacts that reach an edge, as one more part of a range's draft."""
     edges = exact_paths(part_path(folder, "edges", part) for part in range(partitions))
     with stitched(edges, workspace.problem.nodes, workspace.spill, workspace.memory_bytes) as rows:
-        _write(part_path(folder, "contacts", partitions), rows)
-
-
-def _write(path: Path, contacts: pa.RecordBatchReader) -> None:
-    with contacts:
-        batches = (pa.Table.from_batches([batch]) for batch in contacts)
-        write_batches(path, "contacts", contacts.schema, batches)
+        write_stream(part_path(folder, "contacts", partitions), "contacts", rows)

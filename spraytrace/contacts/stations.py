@@ -1,17 +1,14 @@
 """Stores the stations' contacts at each of the study's ranges, apart from the fleet's."""
 
-from contextlib import ExitStack
-
 import numpy as np
 import polars as pl
-import pyarrow as pa
 
 from spraytrace.basics.arrays import Floats, Mask
 from spraytrace.basics.errors import warn
 from spraytrace.basics.units import counted, format_exact, listed
 from spraytrace.contacts.sites import site_contacts
 from spraytrace.runtime import progress
-from spraytrace.study.draft import ROW_GROUP, part_path, write_batches
+from spraytrace.study.draft import ROW_GROUP, part_path, write_stream
 from spraytrace.study.editor import Editor
 from spraytrace.study.folder import Study
 from spraytrace.study.kinds.stations import STATION_CONTACTS, STATIONS, station_contacts_stage
@@ -44,20 +41,15 @@ def run_station_contacts(editor: Editor) -> None:
     if not missing:
         return
     sites = study.stations.select(study.trace.axes).to_numpy()
-    with ExitStack() as stack:
-        stack.enter_context(
-            progress.task(f"Finding contacts with {counted(len(sites), 'station')}")
-        )
-        found = stack.enter_context(site_contacts(study, sites, missing, spill=editor.scratch()))
+    with (
+        progress.task(f"Finding contacts with {counted(len(sites), 'station')}"),
+        site_contacts(study, sites, missing, spill=editor.scratch()) as found,
+    ):
         for range_m in missing:
             rows = found.filter(f"range_m = '{range_m!r}'").order("t_start, node_id, station_id")
             with editor.stage(station_contacts_stage(range_m), recipes[range_m]) as draft:
-                path, reader = (
-                    part_path(draft.folder, STATION_CONTACTS, None),
-                    rows.to_arrow_reader(ROW_GROUP),
-                )
-                batches = (pa.Table.from_batches([batch]) for batch in reader)
-                write_batches(path, STATION_CONTACTS, reader.schema, batches)
+                path = part_path(draft.folder, STATION_CONTACTS, None)
+                write_stream(path, STATION_CONTACTS, rows.to_arrow_reader(ROW_GROUP))
                 draft.keep(STATION_CONTACTS, path)
                 count = draft.scan(STATION_CONTACTS).select(pl.len()).collect().item()
                 draft.facts = {"contacts": count}

@@ -66,6 +66,12 @@ def write_batches(
     unfinished.replace(path)
 
 
+def write_stream(path: Path, table: str, rows: pa.RecordBatchReader) -> None:
+    """Stores the result of a query as it is read."""
+    with rows:
+        write_batches(path, table, rows.schema, (pa.Table.from_batches([batch]) for batch in rows))
+
+
 def is_whole(path: Path) -> bool:
     """Whether an earlier run finished this file."""
     try:

@@ -12,7 +12,7 @@ from spraytrace.basics.errors import SpraytraceError, line_error, unknown_node, 
 from spraytrace.basics.text import read_file
 from spraytrace.basics.units import format_duration
 from spraytrace.networks.activity import load_active_spans
-from spraytrace.networks.cohorts import cohorts_around, eligible_nodes
+from spraytrace.networks.cohorts import cohorts_around
 from spraytrace.networks.collectors import Pool, find_pool
 from spraytrace.protocol.allocations import Allocation, list_allocations
 from spraytrace.protocol.rules import protocol_hash
@@ -98,7 +98,6 @@ def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
     starts, worlds = start_spans(study, settings), _worlds(study, settings)
     pool = find_pool(study, settings.collectors)
     members = cohorts_around(study, settings, pool, settings.worlds or settings.cohorts)
-    eligible = eligible_nodes(study, settings)
     if pool and "trials" not in settings.model_fields_set and not _draws_starts(settings):
         settings = settings.model_copy(update={"trials": None})  # More would only repeat them.
     size = len(members[0])
@@ -106,7 +105,7 @@ def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
     inputs, listed_pairs = {}, None
     if settings.pairs:
         data = read_file(settings.pairs)
-        listed_pairs = _listed_pairs(study, eligible, data, str(settings.pairs))
+        listed_pairs = _listed_pairs(study, members[0], data, str(settings.pairs))
         inputs[settings.pairs.name] = hashlib.sha256(data).hexdigest()
     else:
         _check_size(settings, size, pool, len(allocations))
@@ -114,7 +113,8 @@ def plan_replay(study: Study, settings: ReplaySettings) -> Plan:
     for index, node_ids in enumerate(members):
         picker = Picker(settings, index, size, pool.within(node_ids))
         if activity:
-            picks = [picker.while_active(activity.among(node_ids), span) for span in starts]
+            own = activity.among(node_ids)
+            picks = [picker.while_active(own, span) for span in starts]
         else:
             sources = picker.pool.others(size)
             same = picker.listed(*listed_pairs) if listed_pairs else picker.among(sources)

@@ -167,14 +167,14 @@ def _draft_placement(
 
 def _named(sites: pl.DataFrame, study: Study) -> pl.DataFrame:
     """Numbers the sites that have no name, and keeps each name apart from every other."""
-    names, nodes = sites["station"].to_list(), set(study.nodes["node"])
-    if clashes := [name for name in names if name in nodes]:
+    names, taken = sites["station"].to_list(), set(study.nodes["node"])
+    if clashes := [name for name in names if name in taken]:
         warn(
             f"{clashes[0]!r} is also the name of a node, so the stations' names begin with "
             f"'station ', as in 'station {clashes[0]}'."
         )
         names = [name and f"station {name}" for name in names]
-    taken, unique = nodes, []
+    unique = []
 
     def is_free(name: str) -> bool:
         return name not in taken and not ALL_OR_FIRST.fullmatch(name)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from spraytrace.basics.arrays import Floats
-from spraytrace.basics.earth import ECCENTRICITY_SQUARED, RADIUS_M, to_ecef
+from spraytrace.basics.earth import RADIUS_M, to_degrees, to_ecef
 
 
 @dataclass(frozen=True)
@@ -19,9 +19,7 @@ class Plane:
     @classmethod
     def around(cls, places: Floats) -> Self:
         """Centres on the median of rows of latitude and longitude, which strays cannot move."""
-        x, y, z = (np.median(axis) for axis in to_ecef(*places.T))
-        from_axis = np.hypot(x, y) * (1 - ECCENTRICITY_SQUARED)
-        lat, lon = np.degrees([np.arctan2(z, from_axis), np.arctan2(y, x)]).tolist()
+        lat, lon = map(float, to_degrees(*np.median(to_ecef(*places.T), axis=1)))
         return cls((lat, lon))
 
     def project(self, places: Floats) -> Floats:

@@ -56,8 +56,7 @@ class Study:
     def stations(self) -> pl.DataFrame:
         """``station`` and the trace's two axes, of the current stations; perhaps of none."""
         if not self.stages(STATIONS):
-            axes = dict.fromkeys(self.trace.axes, pl.Float64)
-            return pl.DataFrame(schema={"station": pl.String, **axes})
+            return no_sites(self.trace.axes)
         return self.scan(STATIONS, STATIONS).drop("station_id").collect()
 
     @cached_property
@@ -161,6 +160,10 @@ class Study:
             if path.suffix == ".parquet" and not _ends_as_parquet(path):
                 return f"{path} is damaged: it is not a Parquet file"
         return None
+
+
+def no_sites(axes: Sequence[str]) -> pl.DataFrame:
+    return pl.DataFrame(schema={"station": pl.String, **dict.fromkeys(axes, pl.Float64)})
 
 
 def _ends_as_parquet(path: Path) -> bool:

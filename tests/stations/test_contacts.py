@@ -134,6 +134,7 @@ def test_damaged_stations_take_away_only_the_views_that_need_them(served):
             query(served, f"FROM {view}")
     spraytrace.replay(served, **options)
     assert query(served, "SELECT count(*) FROM trials").item() == 10
+    assert len(set_stations(served, place=1, deadline="2h").sites) == 1
 
 
 def test_a_new_trace_makes_the_stations_stale(served):

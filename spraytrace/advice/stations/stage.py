@@ -22,7 +22,7 @@ from spraytrace.networks.collectors import ALL_OR_FIRST
 from spraytrace.options.stations import StationsOptions
 from spraytrace.study.draft import Draft
 from spraytrace.study.editor import Editor, edit_study
-from spraytrace.study.folder import Study
+from spraytrace.study.folder import Study, no_sites
 from spraytrace.study.kinds.stations import BUSIEST, SHARES, STATIONS
 from spraytrace.study.kinds.trace import TRACE
 from spraytrace.study.manifest import Recipe
@@ -99,7 +99,7 @@ def run_stations(
     if editor.has(STATIONS, recipe):
         return
     with editor.stage(STATIONS, recipe) as draft:
-        table = given.table if given else study.stations.clear()
+        table = given.table if given else no_sites(study.trace.axes)
         if settings.place:
             table = pl.concat([table, _draft_placement(study, table, candidates, settings, draft)])
         draft.write(STATIONS, _named(table, study).with_row_index("station_id"))
